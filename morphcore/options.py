@@ -35,6 +35,9 @@ class Option:
     doubt_below: float = 0.0
     title: str = ""  #: in a control, if the name will not do
     titles: tuple[tuple[str, str], ...] = ()  #: likewise of choices, for which they may be typed
+    #: A further choice that takes a lipid type, as `enrichment:POPC` or `POPC enrichment`. Only
+    #: the system can tell whether there is such a type.
+    per_type: str = ""
 
     @property
     def label(self) -> str:
@@ -54,8 +57,12 @@ class Option:
             return _SWITCH[text]
         if self.choices:
             text = {title.lower(): choice for choice, title in self.titles}.get(text, text)
+            forms = rf"(?i){self.per_type}(?:\s*:\s*(.*))?|(.+?)\s+{self.per_type}"
+            if self.per_type and (match := re.fullmatch(forms, str(value).strip())):
+                return f"{self.per_type}:{match[1] or match[2] or ''}"
             if text not in self.choices:
-                raise MorphError(f"{self.name} is one of {', '.join(self.choices)}, not {value!r}.")
+                listed = ", ".join(self.choices) + f", {self.per_type}:TYPE" * bool(self.per_type)
+                raise MorphError(f"{self.name} is one of {listed}, not {value!r}.")
             return text
         if isinstance(self.default, str):
             return str(value)

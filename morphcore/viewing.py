@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from morphcore.scene.bonds import bead_bonds
     from morphcore.scene.build import Composer, with_cartoon
     from morphcore.scene.coarsen import coarsened
+    from morphcore.scene.enrichment import enrichment_choices, quantity_named
     from morphcore.scene.labels import LEGEND_SHARE
     from morphcore.scene.model import Legend, Mesh, Scene
     from morphcore.scene.style import Style

@@ -12,12 +12,20 @@ _AT_HAND = ("leaflets",)
 
 
 class Controls(widgets.VBox):
-    """`on_change(name, value)` hears of each edit; numbers come as typed, such as `0.5nm`."""
+    """`on_change(name, value)` hears of each edit; numbers come as typed, such as `0.5nm`.
 
-    def __init__(self, options: Mapping[str, Option], on_change: Callable[[str, Any], None]):
+    `per_type` are the choices that the system's lipid types add, each with its words.
+    """
+
+    def __init__(
+        self,
+        options: Mapping[str, Option],
+        per_type: Mapping[str, str],
+        on_change: Callable[[str, Any], None],
+    ):
         self._on_change = on_change
         self._quiet = False
-        self.fields = {name: _field(declared) for name, declared in options.items()}
+        self.fields = {name: _field(declared, per_type) for name, declared in options.items()}
         for name, field in self.fields.items():
             field.add_class(f"morph-{name}")
             field.observe(lambda change, name=name: self._edited(name, change.new), "value")
@@ -49,13 +57,14 @@ class Controls(widgets.VBox):
         return widgets.Box(cells).add_class("morph-fields")
 
 
-def _field(declared: Option) -> widgets.Widget:
+def _field(declared: Option, per_type: Mapping[str, str]) -> widgets.Widget:
     label = declared.label + (f" ({declared.unit})" if declared.unit else "")
     common = {"description": label, "tooltip": declared.help}
     if isinstance(declared.default, bool):
         return widgets.Checkbox(indent=False, **common)
     if declared.choices:
-        return widgets.Dropdown(options=[(word, c) for c, word in declared.words.items()], **common)
+        words = {**declared.words, **(per_type if declared.per_type else {})}
+        return widgets.Dropdown(options=[(word, c) for c, word in words.items()], **common)
     if (declared.low, declared.high) == (0, 1) and declared.default in (0, 1):
         return widgets.FloatSlider(max=1, step=0.05, continuous_update=False, **common)
     placeholder = "all" if declared.default == "" else ""

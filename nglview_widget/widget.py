@@ -20,8 +20,10 @@ from morphcore.viewing import (
     Style,
     bead_bonds,
     collected_warnings,
+    enrichment_choices,
     open_feed,
     png,
+    quantity_named,
     readable,
 )
 from nglview_widget import molecule
@@ -64,6 +66,7 @@ class MembraneWidget(_WithOptions):
         options |= vars(Style.given(options))
         with collected_warnings() as self._notes:
             self._feed = feed = open_feed(system, trajectories, selections)
+        options = {name: self._parsed(name, value) for name, value in options.items()}
         self._lock = threading.RLock()
         self._drawn: Settings | None = None
         self._painting = Painting(Packet())
@@ -180,7 +183,7 @@ class MembraneWidget(_WithOptions):
         css = Path(__file__).with_name("widget.css").read_text(encoding="utf-8")
         sheet = widgets.HTML(f"<style>{css}</style>", layout={"display": "none"})
         self._time = TimePanel(self._feed, self.view, self._plotted)
-        self._controls = Controls(OPTIONS, self._edited)
+        self._controls = Controls(OPTIONS, enrichment_choices(self._feed.lipids), self._edited)
         for name in OPTIONS:
             self._controls.show_value(name, getattr(self, name))
         self._status = widgets.HTML().add_class("morph-status")
@@ -195,7 +198,11 @@ class MembraneWidget(_WithOptions):
         return self._parsed(proposal.trait.name, proposal.value)
 
     def _parsed(self, name: str, value: Any) -> Any:
-        return self._feed.checked(value) if name == "frame" else parse_option(name, value)
+        if name == "frame":
+            return self._feed.checked(value)
+        value = parse_option(name, value)
+        quantity = quantity_named(value, self._feed.lipids) if OPTIONS[name].per_type else None
+        return quantity.name if quantity else value
 
     def _settings(self) -> Settings:
         return Settings.of(self)

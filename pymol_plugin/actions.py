@@ -43,7 +43,8 @@ def working() -> Iterator[None]:
             picture.release()
 
 
-def recognise(selection: str, options: Mapping[str, Any]) -> str:
+def recognise(selection: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The `text` that describes the molecules, and the choices `per_type` that they allow."""
     return engine.call("recognise", atoms=_read(selection, options).described, options=options)
 
 

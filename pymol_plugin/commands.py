@@ -140,7 +140,7 @@ def morph_shape(selection: str = "", **options: Any) -> Outcome:
 def morph_inspect(selection: str = "", **options: Any) -> Outcome:
     """Print, and return, how each kind of molecule was recognised."""
     with actions.working():
-        text = actions.recognise(selection, options)
+        text = actions.recognise(selection, options)["text"]
     return text, text
 
 

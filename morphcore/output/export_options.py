@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from morphcore.errors import MorphError
 from morphcore.measures.quantities import QUANTITIES
 from morphcore.options import option
+from morphcore.scene.enrichment import ENRICHMENT, is_enrichment
 from morphcore.scene.style import Style
 
 _OF_VOLUMES = ("density", *QUANTITIES)
@@ -26,8 +27,10 @@ class Exporting(Style):
 
     quantity: str = option(
         "auto",
-        "what to write; auto is density in a volume, mean on a surface and leaflet in a PDB file",
+        "what to write; auto is density in a volume, mean on a surface and leaflet in a PDB file; "
+        "a picture also takes enrichment:POPC, for any lipid type",
         choices=("auto", *_OF_VOLUMES, "plain"),
+        per_type=ENRICHMENT,
     )
     whole: bool = option(False, "in a mesh or PDB file, join an aggregate that the box splits")
     as_loaded: bool = option(False, "in a picture, leave the atoms where the files have them")
@@ -39,6 +42,9 @@ class Exporting(Style):
         if suffix not in FORMATS:
             raise MorphError(f"Cannot export to {suffix!r}; end the name in {', '.join(FORMATS)}.")
         possible = FORMATS[suffix]
-        if self.quantity not in ("auto", *possible):
+        if is_enrichment(self.quantity):
+            if suffix != ".png":
+                raise MorphError(f"A {suffix} file holds no enrichment; export a .png picture.")
+        elif self.quantity not in ("auto", *possible):
             raise MorphError(f"A {suffix} file holds {', '.join(possible)}; not {self.quantity}.")
         return possible[0] if self.quantity == "auto" else self.quantity

@@ -94,6 +94,13 @@ class Average:
             return found(points, normals @ rotation)
         return self._over(members, points, normals @ rotation)
 
+    def on(self, result: FrameResult, place: int) -> np.ndarray | None:
+        """The mean wherever `result`, which is frame `place`, has a value of its own."""
+        if (samples := self._sample(result)) is None:
+            return None
+        known = np.isfinite(samples.values)
+        return self.at(result, place, np.zeros(3), samples.points[known], samples.normals[known])
+
     def _over(self, members: range, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
         sums, counts = np.zeros((2, len(points)))
         for lookup in filter(None, map(self._frame, members)):

@@ -6,19 +6,21 @@ from functools import partial
 
 import numpy as np
 
+from morphcore.errors import MorphError
 from morphcore.files.atoms import AtomTable
 from morphcore.lipids.anatomy import protein_sample
 from morphcore.lipids.records import Lipids
-from morphcore.measures.quantities import QUANTITIES
+from morphcore.measures.quantities import Quantity
 from morphcore.measures.records import FrameResult
 from morphcore.parameters import Parameters
 from morphcore.scene import averaging, balls, colours, labels, markers, overlay
 from morphcore.scene.body import SEAT
 from morphcore.scene.contents import Contents
+from morphcore.scene.enrichment import dealt_anew, is_enrichment
 from morphcore.scene.model import Label, Scene
-from morphcore.scene.notices import notices_of
+from morphcore.scene.notices import chance_notices, notices_of
 from morphcore.scene.outlook import Outlook
-from morphcore.scene.scales import Scale, on_surface, scales_of
+from morphcore.scene.scales import Scale, on_surface, quantities_of, scales_of
 from morphcore.scene.shot import Shot
 from morphcore.scene.stage import Stage, subject_defect
 from morphcore.scene.style import Style
@@ -51,15 +53,30 @@ class Composer:
         self._contents = Contents(lipids, parameters, table)
         key = self._with_protein(key, positions)
         self.stage = stage = Stage.of(key)
-        self._n_frames, self._averages = 1, {}
-        if stage and (length := min(style.window(), len(run))) > 1:
-            self._n_frames = len(averaging.window(0, length, len(run))[1])
-            self._averages = {
-                name: averaging.Average(run, stage, length, partial(self._samples, name))
-                for name in (style.quantity, style.on_lipids)
-                if name in QUANTITIES and QUANTITIES[name].scale != "categories"
-            }
-        self.scales = scales_of(key, lipids, style, partial(self._key_averages, key, place))
+        self._n_frames: dict[str, int] = {}
+        self._averages: dict[str, averaging.Average] = {}
+        self._chance: dict[str, float] = {}
+        for name, quantity in quantities_of(style, lipids).items():
+            length = min(style.window(name), len(run))
+            if is_enrichment(name) and length < 2:
+                fix = "set average to all" if len(run) > 1 else "give a trajectory"
+                raise MorphError(
+                    f"{quantity.title} is a mean over frames, and one frame shows only where each "
+                    f"lipid is; {fix}, or colour by type."
+                )
+            if stage and length > 1 and quantity.scale != "categories":
+                over = partial(averaging.Average, run, stage, length)
+                self._n_frames[quantity.name] = len(averaging.window(0, length, len(run))[1])
+                self._averages[name] = over(partial(_samples, quantity, lipids))
+                if is_enrichment(name) and key.leaflets:
+                    # Unlike a count of frames, this knows that slow lipids are one draw.
+                    null = over(partial(_samples, quantity, dealt_anew(lipids, key)))
+                    self._chance[name] = _scatter(null.on(key, place))
+
+        def key_averages(name: str) -> np.ndarray | None:
+            return self._averages[name].on(key, place) if name in self._averages else None
+
+        self.scales = scales_of(key, lipids, style, key_averages, self._chance)
         self.scales |= {
             name: scale for name, scale in (scales or {}).items() if name in self.scales
         }
@@ -100,6 +117,7 @@ class Composer:
                 painted = scale.paint(mean(*_at_lipids(shot.finite)) if mean else values)
                 in_use.append(scale)
         notices = notices_of(shot.result, lipids, style, meshes, self.stage if means else None)
+        notices += chance_notices(self._chance, lipids)
 
         shown = shot.shown(style.identities())
         heads = balls.heads_drawn(shot, style, shown) if meshes else shown
@@ -126,7 +144,10 @@ class Composer:
         everything = None
         if every_atom and positions is not None:
             everything = shot.located(np.arange(len(positions)))
-        legends = (scale.legend(self._n_frames) for scale in dict.fromkeys(in_use))
+        legends = (
+            scale.legend(self._n_frames.get(scale.quantity.name, 1))
+            for scale in dict.fromkeys(in_use)
+        )
         return Scene(
             meshes=meshes,
             balls=groups,
@@ -164,24 +185,6 @@ class Composer:
         row, margin = style.labels and bool(defects), _ROOM + self.head_radius
         return labels.Layout.of(outlook.axes, towards, points, margin, letters, row, legends)
 
-    def _samples(self, name: str, result: FrameResult) -> averaging.Samples | None:
-        quantity, surface = QUANTITIES[name], result.surface
-        if surface is not None and quantity.on_voxels:
-            values = np.where(surface.wall, np.nan, on_surface(quantity, result, self.lipids))
-            return averaging.Samples(surface.centres, overlay.voxel_normals(result), values)
-        if (values := quantity.of_lipids(result, self.lipids)) is None or result.leaflets is None:
-            return None
-        return averaging.Samples(*_at_lipids(result), values)
-
-    def _key_averages(self, key: FrameResult, place: int, name: str) -> np.ndarray | None:
-        samples = self._samples(name, key) if name in self._averages else None
-        if samples is None:
-            return None
-        known = np.isfinite(samples.values)
-        return self._averages[name].at(
-            key, place, np.zeros(3), samples.points[known], samples.normals[known]
-        )
-
 
 def with_cartoon(scene: Scene, cast: balls.Cast) -> Scene:
     """For a viewer that draws no protein itself: a cartoon in place of its atoms, if it has one."""
@@ -205,6 +208,19 @@ def build_scene(
     """The picture of one frame on a stage of its own."""
     composer = Composer(result, lipids, parameters, style, positions, scales=scales)
     return composer.scene(result, positions, every_atom=True)
+
+
+def _samples(quantity: Quantity, lipids: Lipids, result: FrameResult) -> averaging.Samples | None:
+    if (surface := result.surface) is not None and quantity.on_voxels:
+        values = np.where(surface.wall, np.nan, on_surface(quantity, result, lipids))
+        return averaging.Samples(surface.centres, overlay.voxel_normals(result), values)
+    if (values := quantity.of_lipids(result, lipids)) is None or result.leaflets is None:
+        return None
+    return averaging.Samples(*_at_lipids(result), values)
+
+
+def _scatter(values: np.ndarray | None) -> float:
+    return float(np.nanstd(values)) if values is not None and np.isfinite(values).any() else 0.0
 
 
 def _at_lipids(result: FrameResult) -> tuple[np.ndarray, np.ndarray]:

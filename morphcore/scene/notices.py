@@ -1,13 +1,17 @@
 """What a picture cannot show, in words."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from morphcore.lipids.records import Lipids
-from morphcore.measures.quantities import QUANTITIES
 from morphcore.measures.records import FrameResult
+from morphcore.scene.enrichment import quantity_named
 from morphcore.scene.model import Mesh
 from morphcore.scene.stage import Stage
 from morphcore.scene.style import CURVATURES, Style
+
+_NOISY = 1 / 3  # of an enrichment; beyond it, even 0 is within three standard deviations of 1
 
 
 def notices_of(
@@ -27,8 +31,8 @@ def notices_of(
     elif style.overlay != "none" and not drawn:
         notices.append("This frame has no tail surface to draw.")
     for name in dict.fromkeys((style.quantity if drawn else "", style.on_lipids)):
-        if name in QUANTITIES and name not in (*CURVATURES, "leaflet"):
-            values = QUANTITIES[name].of_lipids(staged, lipids)
+        if (quantity := quantity_named(name, lipids)) and name not in (*CURVATURES, "leaflet"):
+            values = quantity.of_lipids(staged, lipids)
             if values is None or np.isnan(values).all():
                 notices.append(f"No lipid here has a value of {name}.")
     if leaflets and (far := np.count_nonzero(np.isnan(leaflets.heads[:, 0]))):
@@ -38,6 +42,15 @@ def notices_of(
     if averaged_on and averaged_on.protein is None and staged.protein is not None:
         notices.append("The proteins lie apart, so the average is in the frame of the box.")
     return tuple(notices)
+
+
+def chance_notices(chance: Mapping[str, float], lipids: Lipids) -> tuple[str, ...]:
+    """`chance` has the standard deviation of each enrichment with the types shuffled."""
+    return tuple(
+        f"Chance alone moves {quantity.title} by ±{spread:.1f} here; a map needs a longer run."
+        for name, spread in chance.items()
+        if spread > _NOISY and (quantity := quantity_named(name, lipids))
+    )
 
 
 def _is_split(result: FrameResult) -> bool:

@@ -1,18 +1,20 @@
 """From the values of a quantity to colours and a legend."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from morphcore.lipids.records import Lipids
-from morphcore.measures.quantities import QUANTITIES, Quantity
+from morphcore.measures.quantities import Quantity
 from morphcore.measures.records import FrameResult
 from morphcore.scene import colours
+from morphcore.scene.enrichment import is_enrichment, quantity_named
 from morphcore.scene.model import Legend
 from morphcore.scene.style import Style
 
 _MOST_NAMES = 12
+_PALE = 5  # standard deviations of chance from the middle of a scale to its end, at least
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,16 @@ class Scale:
         """Of values that are means over so many `frames`. Leaflets and sides have labels."""
         title = self.quantity.label
         if self.quantity.scale != "categories":
-            plus = "+" * (self.quantity.scale == "diverging")
+            plus = "+" * (self.quantity.scale == "diverging" and not self.centre)
             low, high = self.centre - self.range, self.centre + self.range
+            stops = colours.STOPS[self.quantity.scale]
+            if is_enrichment(self.quantity.name) and low < 0:
+                # Nothing is below 0, so the left half of the bar ends there, in a paler blue.
+                low, shown = 0, np.interp(range(9), (0, 4, 8), (0, self.centre, high))
+                stops = tuple(map(tuple, self.paint(shown).tolist()))
             ticks = f"{low:g}", f"{self.centre:g}", f"{plus}{high:g}"
             note = "one frame" if frames == 1 else f"mean of {frames:,} frames"
-            return Legend(title, colours.STOPS[self.quantity.scale], ticks, note=note)
+            return Legend(title, stops, ticks, note=note)
         if not self.names or self.quantity.name == "side":
             return None
         values, names = zip(*self.names[:_MOST_NAMES], strict=True)
@@ -54,8 +61,12 @@ def automatic_scale(
     lipids: Lipids,
     centre: float = 0.0,
     averages: np.ndarray | None = None,
+    chance: float = 0.0,
 ) -> Scale:
-    """Round ends that hold all but the most extreme values of `result`, or of `averages`."""
+    """Round ends that hold all but the most extreme values of `result`, or of `averages`.
+
+    `chance` is the standard deviation that an enrichment would have with no cause.
+    """
     if quantity.name == "type":
         common = np.argsort(-np.bincount(lipids.kind), kind="stable").tolist()
         return Scale(quantity, names=tuple((k + 1, lipids.kind_names[k]) for k in common))
@@ -65,18 +76,26 @@ def automatic_scale(
     if quantity.scale == "categories":
         return Scale(quantity, names=tuple(enumerate(quantity.categories))[1:])
     values, least = quantity.of_lipids(result, lipids), quantity.least_range
-    if averages is not None:
+    if is_enrichment(quantity.name):
+        values, least = averages, max(least, colours.automatic_range(_PALE * chance))
+    elif averages is not None:
         values, least = averages, least / 2
     elif quantity.on_voxels and result.surface:
         # One frame's thermal ripples have to stay pale.
         values, least = getattr(result.surface, quantity.name)[~result.surface.wall], 2 * least
     values = np.empty(0) if values is None else values[np.isfinite(values)]
     if quantity.scale == "diverging":
-        centre = 0.0
+        centre = float(is_enrichment(quantity.name))
     elif not centre and len(values):
         centre = float(f"{np.quantile(values, (0.025, 0.975)).mean():.2g}")
     limit = max(colours.automatic_range(values - centre), least)
     return Scale(quantity, centre, limit)
+
+
+def quantities_of(style: Style, lipids: Lipids) -> dict[str, Quantity]:
+    """Those that `style` colours by, under the names that it has for them."""
+    names = style.quantity, style.on_lipids
+    return {name: quantity for name in names if (quantity := quantity_named(name, lipids))}
 
 
 def scales_of(
@@ -84,14 +103,14 @@ def scales_of(
     lipids: Lipids,
     style: Style,
     averages: Callable[[str], np.ndarray | None] = lambda name: None,
+    chance: Mapping[str, float] | None = None,
 ) -> dict[str, Scale]:
     """The scales that `style` needs, set by `result` so that they can hold across frames."""
     scales = {}
-    for name in filter(QUANTITIES.__contains__, dict.fromkeys((style.quantity, style.on_lipids))):
-        own = name == style.ranged
-        scale = automatic_scale(
-            QUANTITIES[name], result, lipids, style.centre * own, averages(name)
-        )
+    for name, quantity in quantities_of(style, lipids).items():
+        own = quantity == quantity_named(style.ranged, lipids)
+        noise = (chance or {}).get(name, 0.0)
+        scale = automatic_scale(quantity, result, lipids, style.centre * own, averages(name), noise)
         scales[name] = replace(scale, range=style.range) if own and style.range else scale
     return scales
 

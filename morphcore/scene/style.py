@@ -8,6 +8,7 @@ from typing import Any, Self
 from morphcore.errors import MorphError
 from morphcore.measures.quantities import QUANTITIES, numbers
 from morphcore.options import Options, option
+from morphcore.scene.enrichment import ENRICHMENT, is_enrichment
 
 CURVATURES = ("mean", "gaussian")
 _TITLES = tuple((name, quantity.title) for name, quantity in QUANTITIES.items())
@@ -20,9 +21,10 @@ class Style(Options):
 
     quantity: str = option(
         "mean",
-        "what colours the overlay",
+        "what colours the overlay; enrichment:POPC maps a lipid type",
         choices=(*dict.fromkeys((*CURVATURES, *QUANTITIES)), "plain"),
         title="Colour by",
+        per_type=ENRICHMENT,
         titles=_TITLES,
     )
     overlay: str = option(
@@ -36,6 +38,7 @@ class Style(Options):
         "what colours the lipids",
         choices=(*dict.fromkeys(("leaflet", "curvature", *QUANTITIES)), "none"),
         title="Lipids by",
+        per_type=ENRICHMENT,
         titles=_TITLES,
     )
     range: float = option(
@@ -57,7 +60,9 @@ class Style(Options):
     )
     opacity: float = option(1.0, "opacity of the overlay", low=0, high=1)
     average: str = option(
-        "1", "frames to average the colours over, or all; in the protein's frame if there is one"
+        "auto",
+        "frames to average the colours over, or all; in the protein's frame if there is one. "
+        "auto is all for an enrichment, and else 1",
     )
     cut: str = option(
         "auto",
@@ -100,11 +105,14 @@ class Style(Options):
             implied["cut"] = "none"
         return cls.among(implied | dict(options))
 
-    def window(self) -> int:
-        """The number of frames to average over."""
-        text = self.average.strip().lower()
+    def window(self, quantity: str = "") -> int:
+        """The number of frames to average `quantity` over."""
+        if (text := self.average.strip().lower()) == "auto":
+            text = "all" if is_enrichment(quantity) else "1"
         if text != "all" and not text.isdecimal():
-            raise MorphError(f"average takes a number of frames or all, not {self.average!r}.")
+            raise MorphError(
+                f"average takes a number of frames, all or auto, not {self.average!r}."
+            )
         return sys.maxsize if text == "all" else max(int(text), 1)
 
     def identities(self) -> list[int]:
@@ -125,4 +133,4 @@ class Style(Options):
         """The quantity that `range` and `centre` are for: the overlay's, else the lipids'."""
         graded = [quantity.name for quantity in numbers()]
         shown = (self.quantity if self.overlay != "none" else "", self.on_lipids, self.quantity)
-        return next((name for name in shown if name in graded), "mean")
+        return next((name for name in shown if name in graded or is_enrichment(name)), "mean")

@@ -16,6 +16,8 @@ from morphcore.lipids.records import Lipids
 from morphcore.measures.quantities import numbers
 from morphcore.measures.records import FrameResult
 from morphcore.parameters import Parameters
+from morphcore.scene.enrichment import enrichment_choices
+from morphcore.scene.scales import quantities_of
 from morphcore.serving.declared import Request
 from morphcore.serving.host import Atoms, Host
 from morphcore.shape.records import DEFECT_KINDS
@@ -33,6 +35,7 @@ def prepared_run(atoms: Atoms, request: Request, parts: Sequence[str], needs_lip
         system.require_lipids()
     elif not (request.viewing.plain or system.lipids.n_lipids):
         system.take_as_volume()
+    quantities_of(request.style, system.lipids)  # refuses an unknown lipid type before the work
     for note in system.notes:
         warn(note)
     return Run(system, request.parameters, parts)
@@ -143,6 +146,7 @@ class Analysis:
             "headline": f"{shape}{'' if defects == 'none' else f' with {defects}'}; "
             f"{counted(len(self.states), 'state')}",
             "states": rows,
+            "per_type": enrichment_choices(self.lipids),
             "events": [
                 [self.state_of[e.frame], e.kind, ", ".join(map(str, e.identities))]
                 for e in self.timeline.events

@@ -13,7 +13,7 @@ from morphcore.parameters import Parameters
 from morphcore.scene.style import Style
 
 #: Rises with any change to the messages, so that a plugin and an engine of one version still tell.
-PROTOCOL = 1
+PROTOCOL = 2
 #: Selections that override what was recognised; here they are in PyMOL's language.
 OVERRIDES = ("heads", "linkers", "tails", "exclusions")
 _STATES = re.compile(r"(\d+)(?:-(\d+)?)?(?::([1-9]\d*))?")

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from morphcore.lipids.records import Role
-from morphcore.measures.quantities import QUANTITIES
 from morphcore.scene import colours
 from morphcore.scene.build import Composer
 from morphcore.scene.model import Legend, Mesh
-from morphcore.scene.scales import Scale
+from morphcore.scene.scales import Scale, quantities_of
 from morphcore.scene.stage import key_place
 from morphcore.scene.strips import triangle_strip
 from morphcore.scene.style import CURVATURES, Style
@@ -31,9 +30,9 @@ class Picture:
         }
         place = key_place(defects[state] for state in analysis.states)
         scales = {
-            name: Scale(QUANTITIES[name], *values)
-            for name, values in shared.items()
-            if name in QUANTITIES and not (name == style.ranged and (style.range or style.centre))
+            name: Scale(quantity, *shared[name])
+            for name, quantity in quantities_of(style, lipids).items()
+            if name in shared and not (name == style.ranged and (style.range or style.centre))
         }
         self.style, self._composer = style, Composer(
             analysis.results[place], lipids, analysis.parameters, style, analysis.positions(place),

@@ -16,6 +16,7 @@ from morphcore.measures.records import PARTS
 from morphcore.options import Option
 from morphcore.parameters import Parameters
 from morphcore.scene.build import build_scene
+from morphcore.scene.enrichment import enrichment_choices
 from morphcore.scene.strips import triangle_strip
 from morphcore.scene.style import Style
 from morphcore.serving import folders
@@ -55,9 +56,10 @@ class Service:
                 reply = {"error": sentence, "details": traceback.format_exc()}
         return reply | {"warnings": warnings}
 
-    def recognise(self, atoms: Plain, options: Plain) -> str:
+    def recognise(self, atoms: Plain, options: Plain) -> dict[str, Any]:
         held = Atoms(self._host, atoms)
-        return describe(held.table, held.system(Request.of(options).length_scale).lipids)
+        lipids = held.system(Request.of(options).length_scale).lipids
+        return {"text": describe(held.table, lipids), "per_type": enrichment_choices(lipids)}
 
     def warm_up(self) -> None:
         """Load the kernels and libraries that a first picture needs, by making a small one."""

@@ -50,6 +50,18 @@ class Form(QtWidgets.QScrollArea):
         )
         self.selection.setEditText(typed)
 
+    def offer_types(self, choices: dict[str, str]) -> None:
+        """Replace the choices that depend on the system's lipid types."""
+        for option in (option for option in DECLARED.values() if option.per_type):
+            field = self.fields[option.name]
+            chosen = field.currentData()
+            while field.count() > len(option.choices):
+                field.removeItem(field.count() - 1)
+            for value, words in choices.items():
+                field.addItem(words, value)
+            kept = chosen in (*option.choices, *choices)
+            field.setCurrentIndex(field.findData(chosen if kept else option.default))
+
     def selected(self) -> str:
         return self.selection.currentText().strip()
 

@@ -9,11 +9,12 @@ from pymol import cmd
 
 from pymol_plugin import actions, camera, engine, ledger, picture
 from pymol_plugin.atoms import selected_objects
+from pymol_plugin.request import DECLARED
 
 _QUICK = 5  # states that are drawn with no first look at one
 
 
-def prepare(selection: str, options: Mapping[str, Any]) -> str:
+def prepare(selection: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """What was recognised. The engine gets ready for the first click while the user reads."""
     engine.call("warm_up")
     return actions.recognise(selection, options)
@@ -24,7 +25,9 @@ def show(selection: str, options: Mapping[str, Any]) -> dict[str, Any]:
     objects = selected_objects(selection)
     n_states = max(cmd.count_states(f"%{name}") for name in objects)
     new = not any(map(ledger.objects, picture.replaced_by(objects)))
-    if new and n_states > _QUICK and "states" not in options:
+    # A choice for one lipid type is a mean, which one state cannot show.
+    mean = any(DECLARED[name].per_type and ":" in value for name, value in options.items())
+    if new and n_states > _QUICK and "states" not in options and not mean:
         actions.draw(selection, dict(options, states="current"))
         # The whole run may have a better subject, such as a pore.
         options = {"orient": True, **options}

@@ -89,7 +89,9 @@ class Window(QtWidgets.QDialog):
             work = partial(tasks.prepare, self.form.selected(), self.form.options(READING))
             self._start(work, self._describe)
 
-    def _describe(self, text: str) -> None:
+    def _describe(self, found: dict[str, Any]) -> None:
+        text = found["text"]
+        self.form.offer_types(found["per_type"])
         self.report.recognised.setPlainText(text)
         self.status.setText(text.partition("\n")[0])
         if not self.report.states.rowCount():
@@ -104,6 +106,7 @@ class Window(QtWidgets.QDialog):
         if not self.report.states.rowCount():
             self.report.tabs.setCurrentWidget(self.report.states)
         self.report.present(tables)
+        self.form.offer_types(tables["per_type"])
         self.status.setText(tables["headline"])
 
     def _save_figure(self) -> None:

@@ -17,6 +17,7 @@ from morphcore.scene import coarsen
 from morphcore.scene.colours import leaflet_colours
 from nglview_widget import beads, show
 from tests import builders
+from tests.measures.test_proteins import tumbling
 from tests.nglview_widget.page import Page
 
 
@@ -138,6 +139,18 @@ def test_an_attribute_changes_the_overlay_and_its_control(shown, short, name, va
     after = page.scene["meshes"][0]
     assert any(not np.array_equal(before[key], after[key]) for key in before)
     assert widget._controls.fields[name].value != control
+
+
+def test_the_control_offers_the_enrichment_of_each_type(shown):
+    widget, page = shown(tumbling(4)[0], lipids="enrichment:dppc")
+    fields = widget._controls.fields
+    assert fields["lipids"].label == "DPPC enrichment"
+    fields["quantity"].label = "DIPC enrichment"
+    page.finish_drawing()
+    assert widget.quantity == "enrichment:DIPC"
+    assert page.scene["legends"][0]["title"] == "DIPC enrichment, mean of 4 frames"
+    with pytest.raises(MorphError, match="choose from enrichment:DIPC"):
+        widget.quantity = "enrichment:POPC"
 
 
 def test_whole_joins_a_vesicle_that_the_box_splits(shown):

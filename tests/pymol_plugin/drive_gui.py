@@ -146,9 +146,23 @@ def analyse():
     seen["names after clear"] = cmd.get_names("all")
 
 
+def enrichment():
+    window, dialog = choose_from_menu()
+    until(dialog.report.recognised.toPlainText)
+    field, run = dialog.form.fields["quantity"], dialog.buttons["Analyse"]
+    field.setCurrentText("DIPC enrichment")
+    QTest.mouseClick(run, LEFT)
+    until(run.isEnabled)
+    seen["offered"] = [field.itemText(place) for place in range(field.count())]
+    seen["log"], seen["headline"] = dialog.log.toPlainText(), dialog.status.text()
+    seen["chosen"] = field.currentText()
+    photograph(window.pymolwidget, "enrichment.png")
+
+
 def drive():
     try:
-        {"one click": one_click, "analyse": analyse}[os.environ["DRIVE"]]()
+        drivers = {"one click": one_click, "analyse": analyse, "enrichment": enrichment}
+        drivers[os.environ["DRIVE"]]()
     except Exception:
         seen["error"] = traceback.format_exc()
     Path("seen.json").write_text(json.dumps(seen))
