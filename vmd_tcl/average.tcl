@@ -23,8 +23,12 @@ namespace eval ::morphcore::average {
         variable scales {}
     }
 
-    proc length {results style} {
+    # One frame shows no enrichment, so that takes them all unless it is told otherwise.
+    proc length {results style name} {
         set n [llength [dict get $results indices]]
+        if {[enrichment::gives $name] && [dict get $style average] eq "1"} {
+            return $n
+        }
         return [expr {[dict get $style average] eq "all" ? $n : min([dict get $style average], $n)}]
     }
 
@@ -61,7 +65,7 @@ namespace eval ::morphcore::average {
             set width [dict get $key surface basis_A]
             set width [lindex $width 0 0]
         }
-        set members [members $results [length $results $style] $position [expr {max($count, 1)}]]
+        set members [members $results [length $results $style $name] $position [expr {max($count, 1)}]]
         if {[dict exists $tables "$name $members"]} {
             return [dict get $tables "$name $members"]
         }
@@ -227,7 +231,7 @@ namespace eval ::morphcore::average {
     # The centre and range that suit the averages of the frame that the stage was chosen from.
     proc ends {results style name} {
         variable scales
-        set wanted [list $name [length $results $style]]
+        set wanted [list $name [length $results $style $name]]
         if {[dict exists $scales $wanted]} {
             return [dict get $scales $wanted]
         }
@@ -241,21 +245,28 @@ namespace eval ::morphcore::average {
                 lappend known $value
             }
         }
-        set centre 0
-        if {$name ni [stage::get $results centred]} {
+        set centre [enrichment::named $name]
+        if {!$centre && $name ni [stage::get $results centred]} {
             set centre [format %.2g [expr {([quantile $known 0.025] + [quantile $known 0.975]) / 2}]]
         }
         set sizes {}
         foreach value $known {
             lappend sizes [expr {abs($value - $centre)}]
         }
-        set most [expr {max([quantile $sizes 0.95], 1e-6)}]
+        set least [expr {[enrichment::named $name] ? [enrichment::least_range $results $style $name]
+            : [stage::get $results least_ranges $name] / 2.0}]
+        set range [expr {max([rounded $results [quantile $sizes 0.95]], $least)}]
+        dict set scales $wanted [list centre $centre range $range]
+        return [dict get $scales $wanted]
+    }
+
+    # The next round number from `most` up.
+    proc rounded {results most} {
+        set most [expr {max($most, 1e-6)}]
         foreach number [stage::get $results round_numbers] {
             if {[set range [expr {$number * 10.0 ** floor(log10($most))}]] >= 0.999 * $most} break
         }
-        set range [expr {max([format %.2g $range], [stage::get $results least_ranges $name] / 2.0)}]
-        dict set scales $wanted [list centre $centre range $range]
-        return [dict get $scales $wanted]
+        return [format %.2g $range]
     }
 
     proc quantile {values share} {

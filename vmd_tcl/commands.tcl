@@ -12,6 +12,7 @@ namespace eval ::morphcore::commands {
         cut {{auto none x y z} "cut the upper part along this axis away"}
         whole {{on off} "one cell about the subject; off draws on the atoms as loaded"}
         average {N|all "frames to average the colours over"}
+        compartment {N "draw what is in this compartment, and select it as compartment_N; 0 is none"}
         range {NUMBER "from the middle of the colour scale to its ends; 0 is automatic"}
         centre {NUMBER "middle of a colour scale such as that of thickness; 0 is automatic"}
         opacity {NUMBER "opacity of the overlay, from 0 to 1"}
@@ -26,7 +27,7 @@ namespace eval ::morphcore::commands {
         show {"" "show it again"}
         clear {"" "remove it, and give VMD's colour scale back"}
         orient {"" "aim the camera"}
-        fill {"" "set `user` in every frame of a long trajectory"}
+        fill {"" "set `user`, and with a compartment `user4`, in every frame"}
         panel {"" "open the window with these controls"}
         help {"" "this text"}
     }
@@ -76,7 +77,7 @@ namespace eval ::morphcore::commands {
         puts "A setting without a value returns the present one. Options:"
         puts "  -molid ID|new              the molecule to use"
         puts "  -first N -step N -skip N   how its trajectory was loaded, after -skip other frames"
-        puts "`user` is each atom's leaflet, and `user2` its lipid's curvature."
+        puts "`user` is each atom's leaflet, `user2` its lipid's curvature, and `user4` its compartment."
     }
 
     # Checks the options of `open` and `clusters`; `more` are further whole numbers.
@@ -124,13 +125,25 @@ namespace eval ::morphcore::commands {
         } elseif {$choices eq {on off} && [string is boolean -strict $value]} {
             set value [expr {bool($value)}]
         } elseif {$name eq "average"} {
-            if {![regexp {^(all|[1-9]\d{0,8})$} [set value [string tolower $value]]]} {
+            if {![regexp {^(all|[1-9]\d{0,8})$} [set value [regsub {^auto$} [string tolower $value] 1]]]} {
                 fail "average takes a number of frames or all, not \"$value\"."
             }
             if {$value ne "1"} {
                 require_stage "an average"
             }
+        } elseif {$name eq "compartment"} {
+            if {![regexp {^(0|[1-9]\d{0,6})$} $value]} {
+                fail "compartment takes the identity of one, or 0 for none, not \"$value\"."
+            }
+            if {$value} {
+                require_stage "a compartment"
+                contents::require $::morphcore::session::state(results) [session::position_on_show] $value
+            }
         } else {
+            if {$name in {quantity lipids} && [enrichment::named $value]} {
+                require_stage "an enrichment"
+                set value [enrichment::checked $::morphcore::session::state(results) $value]
+            }
             set value [chosen $name $value $choices]
         }
         # A range is in the unit of its quantity.

@@ -124,7 +124,7 @@ namespace eval ::morphcore::folder {
             return {}
         }
         if {[dict exists $drawing quantities]} {
-            return [dict get $drawing quantities]
+            return [dict merge [dict get $drawing quantities] [enrichment::scales $results]]
         }
         dict for {name scale} [dict get $drawing curvatures] {
             dict set found $name [dict replace $scale centre 0 colours [dict get $drawing scale]]
@@ -134,6 +134,9 @@ namespace eval ::morphcore::folder {
 
     # A quantity's value at each lipid.
     proc of_lipids {results record name} {
+        if {[enrichment::gives $name]} {
+            return [enrichment::of_lipids $results $record $name]
+        }
         if {$name ne "type"} {
             return [values $results $record lipids/$name]
         }

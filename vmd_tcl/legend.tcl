@@ -56,15 +56,20 @@ namespace eval ::morphcore::legend {
 
     proc bar {canvas scale first y} {
         variable bar
+        set least -Inf
         dict with scale {}
+        # Where no value can be below `least`, the left half of the bar ends there, in a paler colour.
+        set below [expr {min($range, $centre - $least)}]
         set width [expr {$bar / [llength $colours]}]
+        set half [expr {[llength $colours] / 2}]
         for {set level 0} {$level < [llength $colours]} {incr level} {
-            swatch $canvas [expr {$first + $level}] [expr {$level * $width - $bar / 2}] \
+            set shown [expr {$level < $half ? $half - round(($half - $level) * double($below) / $range) : $level}]
+            swatch $canvas [expr {$first + $shown}] [expr {$level * $width - $bar / 2}] \
                 [expr {$y + 0.055}] $width
         }
-        foreach side {-1 0 1} {
+        foreach side {-1 0 1} reach [list $below 0 $range] {
             set form [expr {$side > 0 && !$centre ? "%+g" : "%g"}]
-            write $canvas [format $form [expr {$centre + $side * $range}]] [expr {$side * $bar / 2}] $y 0.5
+            write $canvas [format $form [expr {$centre + $side * $reach}]] [expr {$side * $bar / 2}] $y 0.5
         }
         return [expr {$y + 0.17}]
     }

@@ -18,7 +18,7 @@ namespace eval ::morphcore {
 apply {{} {
     foreach part {
         npy json space folder system align palette atoms stage lattice meshes walls balls protein
-        average camera overlay labels legend session picture commands panel
+        average enrichment contents camera overlay labels legend session picture commands panel
     } {
         source "$::morphcore::home/$part.tcl"
     }

@@ -19,9 +19,10 @@ namespace eval ::morphcore::picture {
         set on_lipids [expr {$style(lipids) eq "curvature" ? $curvature : $style(lipids)}]
         set settled [dict replace [array get style] curvature $curvature on_lipids $on_lipids \
             staged [staged] scales [folder::quantities $results] averaged {}]
-        if {$style(visible) && [average::length $results $settled] > 1} {
+        if {$style(visible)} {
             foreach name [list [expr {$style(overlay) eq "none" ? "" : $style(quantity)}] $on_lipids] {
-                if {![dict exists $settled scales $name range]} continue
+                if {![dict exists $settled scales $name range]
+                    || [average::length $results $settled $name] < 2} continue
                 dict lappend settled averaged $name
                 dict set settled scales $name [dict merge [dict get $settled scales $name] \
                     [average::ends $results $settled $name]]
@@ -29,7 +30,8 @@ namespace eval ::morphcore::picture {
         }
         set ranged [session::ranged]
         foreach name {range centre} {
-            if {$style($name) && ($name eq "range" || $ranged ni {mean gaussian})} {
+            if {$style($name) && ($name eq "range" || $ranged ni {mean gaussian}
+                && ![enrichment::named $ranged])} {
                 dict set settled scales $ranged $name $style($name)
             }
         }
@@ -74,6 +76,17 @@ namespace eval ::morphcore::picture {
         }
         # As loaded, the proteins are left to the user's own representations if there are any.
         draw_protein $shot $frame [expr {$on_stage || $drawing && [molinfo $mol get numreps] == 1}]
+        # Last, so that the rest is drawn even if the contents cannot be had.
+        if {$style(compartment)} {
+            contents::update $results $mol [molinfo $mol get frame] $position
+            if {$drawing} {
+                if {$position < 0} {
+                    contents::update $results $mol $frame [dict get $shot position]
+                }
+                contents::draw $state(marks) $results $shot $mol $frame $style(compartment) \
+                    $state(members)
+            }
+        }
     }
 
     proc draw_shot {shot settled slots frame lipids} {

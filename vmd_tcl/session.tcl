@@ -5,7 +5,7 @@ namespace eval ::morphcore::session {
 
     variable defaults {
         quantity mean overlay smooth lipids leaflet atoms auto range 0 centre 0 opacity 1.0
-        average 1 cut auto whole 1 labels 1 defects 1 legend 1 visible 1
+        average 1 compartment 0 cut auto whole 1 labels 1 defects 1 legend 1 visible 1
     }
     variable style
     array set style [dict merge $defaults [array get style]]
@@ -100,6 +100,7 @@ namespace eval ::morphcore::session {
             cover 0
         }
         delete_parts {marks protein}
+        contents::forget
     }
 
     # The loader of an earlier folder replaces `stop` with one that knows of no stage.
@@ -135,9 +136,13 @@ namespace eval ::morphcore::session {
 
     proc fill {} {
         variable state
+        variable style
         for {set frame 0} {$frame < [molinfo $state(mol) get numframes]} {incr frame} {
             set leaflets [atoms::leaflets $state(results) [position $frame]]
             atoms::with $state(mol) $frame all set user $leaflets
+            if {$style(compartment)} {
+                contents::update $state(results) $state(mol) $frame [position $frame]
+            }
         }
     }
 
@@ -167,6 +172,16 @@ namespace eval ::morphcore::session {
             incr frame -1
         }
         return [expr {$frame >= 0 ? $frame : [lsearch -exact -not $state(positions) -1]}]
+    }
+
+    # That of the picture, or the first if there is none.
+    proc position_on_show {} {
+        variable state
+        set frame [molinfo $state(mol) get frame]
+        if {[set position [position $frame]] < 0 && [set frame [analysed_near $frame]] >= 0} {
+            set position [position $frame]
+        }
+        return [expr {max($position, 0)}]
     }
 
     # An error in a trace would be lost, or would stop VMD's animation.

@@ -30,6 +30,7 @@ _GROUPS = {
     "one part of the analysis": {
         "geometry": "area per lipid, thickness and curvature preference, also as .xvg",
         "segment": "connected clusters of any selection, tracked through time",
+        "contents": "the compartment of each atom in a results folder, for VMD",
     },
     "published methods": {
         "morphology": "Minkowski functionals and local curvature of any selection",

@@ -99,5 +99,5 @@ def host(request, tmp_path):
     if request.param == "stand-in":
         return request.getfixturevalue("stand_in")
     if not shutil.which("vmd"):
-        pytest.skip("VMD is not on the PATH, and no package registry has it")
+        pytest.skip("VMD is not on the PATH")
     return Host("vmd", tmp_path)

@@ -12,6 +12,7 @@ namespace eval ::fake {
     variable materials {Opaque Diffuse}
     variable method RWB
     variable rgb {}
+    variable macros {}
 }
 
 proc ::fake::read_file {mol path options} {
@@ -150,7 +151,12 @@ proc animate {action args} {
     ::fake::goto $mol [::fake::get $mol frame]
 }
 
-proc atomselect {mol text keyword frame} {
+proc atomselect {mol text {keyword ""} {frame ""}} {
+    switch -- $mol {
+        macro { return [dict set ::fake::macros $text $keyword] }
+        delmacro { return [dict unset ::fake::macros $text] }
+    }
+    if {[dict exists $::fake::macros $text]} { set text [dict get $::fake::macros $text] }
     if {$mol eq "top"} { set mol $::fake::top }
     set name atomselect[incr ::fake::selections]
     interp alias {} $name {} ::fake::selection $name $mol $text $frame
@@ -173,6 +179,9 @@ proc ::fake::selection {name mol text frame action {field ""} {values ""}} {
     if {$action eq "delete"} { return [rename ::$name {}] }
     set frames [get $mol frames]
     set atoms [get $mol numatoms]
+    if {[regexp {^user4 == (\d+)$} $text -> value]} {
+        set text "index [lsearch -all [selection $name $mol all $frame get user4] $value]"
+    }
     switch -glob -- "$action $field" {
         "num " { return [llength [selected $mol $text]] }
         "get index" { return [selected $mol $text] }
@@ -188,7 +197,7 @@ proc ::fake::selection {name mol text frame action {field ""} {values ""}} {
             return [dict set ::fake::mols $mol frames $frames]
         }
     }
-    if {$text ne "all" || $field ni {user user2 user3}} { error "$text, $field is not known" }
+    if {$text ne "all" || $field ni {user user2 user3 user4}} { error "$text, $field is not known" }
     if {$action eq "get"} {
         return [dict get [dict merge [list $field [lrepeat $atoms 0]] [lindex $frames $frame]] $field]
     }

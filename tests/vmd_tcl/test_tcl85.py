@@ -27,8 +27,8 @@ SUBCOMMANDS = {
     "dict": """append create exists filter for get incr keys lappend merge remove replace set size
         unset update values with""",
     "encoding": "convertfrom convertto names system",
-    "file": """dirname exists extension isdirectory isfile join nativename normalize readable
-        readlink rootname size split tail""",
+    "file": """dirname exists extension isdirectory isfile join mtime nativename normalize
+        readable readlink rootname size split tail""",
     "info": "args body commands complete exists frame level patchlevel procs script vars",
     "interp": "alias aliases",
     "namespace": "code current delete ensemble eval exists export import origin path upvar which",
