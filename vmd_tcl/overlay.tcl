@@ -34,10 +34,13 @@ namespace eval ::morphcore::overlay {
 
     proc materials {overlay marks legend opacity} {
         # The surface is matte, and never as bright as a white background.
-        foreach name {morphcore morphcore_marks} properties {
-            {ambient 0.6 diffuse 0.22 specular 0}
-            {ambient 0.25 diffuse 0.55 specular 0.25 shininess 0.55}
-        } {
+        set surface {ambient 0.6 diffuse 0.22 specular 0}
+        # There is a window. Its ambient light is white, while a ray tracer's has the surface's colour.
+        if {[info exists ::tk_version]} {
+            set surface {ambient 0.2 diffuse 0.5 specular 0}
+        }
+        foreach name {morphcore morphcore_marks} \
+            properties [list $surface {ambient 0.25 diffuse 0.55 specular 0.25 shininess 0.55}] {
             if {$name in [::material list]} continue
             ::material add $name
             foreach {property value} $properties {

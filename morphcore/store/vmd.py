@@ -30,6 +30,9 @@ def tcl_text(text: str) -> str:
 def write_vmd(folder: Path) -> None:
     (folder / "vmd").mkdir(exist_ok=True)
     for name, file in _LIBRARY.items():
-        (folder / name).write_bytes(file.read_bytes())
+        data = file.read_bytes()
+        if name.endswith(".tcl"):  # a fifth of the source is indentation
+            data = re.sub(rb"(?m)^(?: {4})+", lambda match: b"\t" * (len(match[0]) // 4), data)
+        (folder / name).write_bytes(data)
     script = (_PACKAGE / VIEW_SCRIPT).read_text("ascii")
     (folder / VIEW_SCRIPT).write_text(script.replace("@FOLDER@", tcl_text(folder.as_posix())))

@@ -124,15 +124,17 @@ def test_what_cannot_be_shown_is_said(stand_in, nested, tmp_path):
     assert seen["left"] == ""
 
 
-def test_the_water_in_a_simulated_vesicle(host, tmp_path):
-    files = [reference_file(f"public/vesicle.{suffix}") for suffix in ("gro", "xtc")]
+@pytest.mark.parametrize("name", ["stalks", "fusion_pore"])
+def test_simulated_water(host, tmp_path, name):
+    files = morphcore.example(name) if name == "stalks" else [reference_file(f"public/{name}.gro")]
     if host.name != "vmd":
         pytest.skip("too many atoms for the stand-in")
-    results = morphcore.analyze(*files, stop=2, output=tmp_path / "out", plots=False)
-    script = "morph compartment 2; foreach frame {0 1} {animate goto $frame; held $frame 2}"
-    seen = host.run(OPEN + script, environment=ENGINE, out=results.folder)
     with warnings.catch_warnings(action="ignore"):
+        results = morphcore.analyze(*files, stop=2, output=tmp_path / "out", plots=False)
         analysis = morphcore.CompartmentAnalysis(mda.Universe(*files)).run(stop=2)
-    for frame in range(2):
-        assert seen[str(frame)] == analysis.contents(2, frame=frame).ix.tolist()
-        assert len(seen[str(frame)]) == sum(results[frame].compartments[1].contents.values()) > 100
+    script = "morph compartment 2; animate goto $last; held 1 1; held 2 2"
+    last = len(results) - 1
+    seen = host.run(OPEN + script, environment=ENGINE, out=results.folder, last=last)
+    for one in results[last].compartments[:2]:
+        assert seen[str(one.identity)] == analysis.contents(one.identity, frame=last).ix.tolist()
+        assert len(seen[str(one.identity)]) == sum(one.contents.values()) > 50

@@ -1,4 +1,4 @@
-"""VMD 1.9.3 has Tcl 8.5, which is not to be had for CI. So the source is read for anything newer.
+"""VMD 1.9.3 has Tcl 8.5, which CI may not have. So the source is read for anything newer.
 
 The lists are what 8.5 has. Commands of the running tclsh that are not among them are newer.
 """
