@@ -20,8 +20,8 @@ from tests.vmd_tcl import pictures
 ENGINE = {"MORPHCORE_ENGINE": str(Path(sys.executable).with_name("morph"))}
 NO_ENGINE = {"MORPHCORE_ENGINE": "/no/morph"}
 OPEN = """proc held {name identity} {
-        report $name [numbers [[atomselect top compartment_$identity frame [molinfo top get frame]] \\
-            get index]]
+        set atoms [atomselect top compartment_$identity frame [molinfo top get frame]]
+        report $name [numbers [$atoms get index]]
     }
     source $out/view.tcl; morph atoms heads; morph overlay none
 """

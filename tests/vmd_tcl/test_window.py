@@ -25,7 +25,7 @@ def test_the_surface_keeps_its_colours(pore, tmp_path):
     (tmp_path / "window.tcl").write_text(SCRIPT)
     command = ["xvfb-run", "-a", "-s", "-screen 0 1400x1000x24", "vmd", "-size", "500", "500"]
     reading, writing = os.pipe()  # VMD stops drawing at the end of its input
-    with open(reading) as console, open(writing, "w"):
+    with os.fdopen(reading) as console, os.fdopen(writing, "w"):
         done = subprocess.run(
             [*command, "-e", "window.tcl"],
             stdin=console,
