@@ -1,5 +1,6 @@
 """From a reader's coordinates and cell to a `Frame`."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -30,18 +31,18 @@ def make_frame(positions: Any, dimensions: Any, index: int = 0, time_ps: float =
 def _box(dimensions: Any, index: int) -> np.ndarray | None:
     if dimensions is None:
         return None
-    cell = np.array(dimensions[:6], float)
-    if not np.isfinite(cell).all():
+    a, b, c, *angles = cell = [float(value) for value in dimensions[:6]]
+    if not all(map(math.isfinite, cell)):
         raise BadFrame(f"Frame {index} has a box that is NaN or infinite.")
-    if cell[:3].min() <= 0 or cell[:3].max() <= _PLACEHOLDER_EDGE:
+    if min(a, b, c) <= 0 or max(a, b, c) <= _PLACEHOLDER_EDGE:
         return None
-    if not cell[3:].any():  # some writers leave the angles of a rectangular box at zero
-        cell[3:] = 90
-    cos_a, cos_b, cos_c = np.where(cell[3:] == 90, 0, np.cos(np.radians(cell[3:])))
-    sin_c = np.sqrt(1 - cos_c**2)
+    if not any(angles):  # some writers leave the angles of a rectangular box at zero
+        angles = [90, 90, 90]
+    cos_a, cos_b, cos_c = (0 if x == 90 else math.cos(math.radians(x)) for x in angles)
     volume_squared = 1 - cos_a**2 - cos_b**2 - cos_c**2 + 2 * cos_a * cos_b * cos_c
-    if volume_squared < 1e-6:
-        angles = ", ".join(f"{angle:g}" for angle in cell[3:])
-        raise BadFrame(f"Frame {index} has box angles ({angles}) that enclose no volume.")
-    third = [cos_b, (cos_a - cos_b * cos_c) / sin_c, np.sqrt(volume_squared) / sin_c]
-    return np.array([[1, 0, 0], [cos_c, sin_c, 0], third]) * cell[:3, None]
+    if volume_squared < 1e-6 or abs(cos_c) == 1:
+        listed = ", ".join(f"{angle:g}" for angle in angles)
+        raise BadFrame(f"Frame {index} has box angles ({listed}) that enclose no volume.")
+    sin_c = math.sqrt(1 - cos_c**2)
+    third = cos_b, (cos_a - cos_b * cos_c) / sin_c, math.sqrt(volume_squared) / sin_c
+    return np.array([[a, 0, 0], [cos_c * b, sin_c * b, 0], [part * c for part in third]])

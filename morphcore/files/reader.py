@@ -1,7 +1,8 @@
 """What every reader of frames offers."""
 
 import copy
-from pathlib import Path
+import math
+from io import FileIO
 from typing import Any
 
 import numpy as np
@@ -44,23 +45,30 @@ def raw_of(timestep: Any, leading: int) -> Raw:
 
 def bytes_at(path: str, start: int, count: int, spare: int = 0) -> np.ndarray:
     """`count` bytes, then `spare` zeros. Not mapped: a failing disk would then kill the process."""
-    data = np.zeros(count + spare, np.uint8)
-    with Path(path).open("rb") as stream:
+    data = np.empty(count + spare, np.uint8)
+    data[count:], rest = 0, data.data[:count]
+    with FileIO(path) as stream:
         stream.seek(start)
-        if stream.readinto(data.data[:count]) < count:
-            raise ValueError("the file ends there")
+        while len(rest):
+            if not (done := stream.readinto(rest)):
+                raise ValueError("the file ends there")
+            rest = rest[done:]
     return data
 
 
 def cell_of(vectors: Any, unit: float = 1.0) -> np.ndarray | None:
     """(a, b, c, α, β, γ) of three box vectors in `unit` Å, rounded as MDAnalysis does."""
     with np.errstate(all="ignore"):
-        vectors = np.asarray(vectors, np.float32).astype(float).reshape(3, 3)
-        lengths = np.sqrt((vectors * vectors).sum(axis=1))
-        if not lengths.all():
+        a, b, c = np.asarray(vectors, np.float32).reshape(3, 3).tolist()
+        x, y, z = (math.sqrt(_dot(edge, edge)) for edge in (a, b, c))
+        if not (x and y and z):
             return None
-        one, other = [1, 0, 0], [2, 2, 1]
-        cosines = (vectors[one] * vectors[other]).sum(axis=1) / (lengths[one] * lengths[other])
-        cell = np.concatenate([lengths, np.degrees(np.arccos(cosines))]).astype(np.float32)
+        cosines = _dot(b, c) / (y * z), _dot(a, c) / (x * z), _dot(a, b) / (x * y)
+        angles = (math.degrees(math.acos(one)) if abs(one) <= 1 else math.nan for one in cosines)
+        cell = np.array([x, y, z, *angles], np.float32)
         cell[:3] *= unit
     return cell
+
+
+def _dot(one: list[float], other: list[float]) -> float:
+    return one[0] * other[0] + one[1] * other[1] + one[2] * other[2]

@@ -1,10 +1,9 @@
 """Find the frames of GROMACS' trajectories, which have no index, even beyond damage."""
 
+import math
 import re
-from pathlib import Path
+from io import FileIO
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from morphcore.files.columns import search
 from morphcore.files.reader import Reader
@@ -29,7 +28,7 @@ class XDRFrames(Reader):
         self._path = path
         self._offsets: list[int] = []  # -1 for a frame that is lost
         self.n_atoms = 0
-        with Path(path).open("rb", buffering=0) as stream:
+        with FileIO(path) as stream:
             self._scan(stream, stream.seek(0, 2))
         if not self._offsets:
             raise ValueError("it holds no whole frame")
@@ -80,9 +79,9 @@ class XDRFrames(Reader):
     def _header(self, index: int) -> tuple[int, Header]:
         """Where a frame starts, and its header."""
         offset = self._offsets[index]
-        with Path(self._path).open("rb", buffering=0) as stream:
+        with FileIO(self._path) as stream:
             header = self._header_at(stream, offset) if offset >= 0 else None
-        if not header or not np.isfinite(header.time):
+        if not header or not math.isfinite(header.time):
             raise ValueError(DAMAGED)
         return offset, header
 

@@ -45,9 +45,10 @@ def unpack(
     most_bits = (checked + _LONGEST_GROUP) * max(full + 6, width + _DRIFT)
     n_read = min(n_bytes, most_bits // 8 + 1)
     positions = np.empty((leading + _LONGEST_GROUP, 3), np.float32)
-    layout = np.array([*corners[:3], *sizes, *apart, full, width, leading, checked, n_atoms])
+    numbers = *corners[:3], *sizes, *apart, full, width, leading, checked, n_atoms
+    layout = np.array(numbers, np.int64)
     unit = np.float32(1 / precision)
-    n_bits = _decode(data(n_read, _SPARE), layout.astype(np.int64), _BASES, unit, positions)
+    n_bits = _decode(data(n_read, _SPARE), layout, _BASES, unit, positions)
     sound = n_bits >= 0 and (checked < n_atoms or (n_bits + 7) // 8 == n_bytes)
     return positions[:leading] if sound else None
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morphcore.grid.jit import helper, i64, kernel, subroutine, u32, u64
+from morphcore.grid.jit import i64, kernel, subroutine, u32, u64
 from morphcore.grid.runs import Runs, collect, emit_line, find, paint_row, size
 from morphcore.grid.threads import spread
 
@@ -37,7 +37,8 @@ class Boundary(NamedTuple):
 
 
 def boundary(solid: Runs) -> Boundary:
-    vertices = collect(_mixed_corners, solid.wrap, 4 * len(solid.spans), 5, solid)
+    nx, ny = solid.wrap[:2]
+    vertices = collect(_mixed_corners, solid.wrap, 4 * len(solid.spans), 2 * ny + 3, solid)
     count = size(vertices)
     found = Boundary(
         vertices,
@@ -47,24 +48,26 @@ def boundary(solid: Runs) -> Boundary:
     )
 
     def planes(first: int, stop: int) -> None:
-        bits = np.zeros((4, solid.wrap[0] // 64 + 1), np.int64)
-        recent = np.empty(solid.wrap[1::-1], np.int32)
+        bits = np.zeros((2 * ny + 2, nx // 64 + 1), np.int64)
+        recent = np.empty((ny, nx), np.int32)
         _connect(first, stop, bits, recent, solid, found, PATTERN_EDGES)
 
     spread(planes, solid.wrap[2], cost=20 * count)
     return found
 
 
-@helper
-def _paint_around(solid: Runs, j: int, k: int, bits: np.ndarray) -> int:
-    """Lines 0 to 3: the rows around corner row (j, k), moved so that bit x + 1 is voxel x."""
-    nx, painted, one = solid.wrap[0], 0, i64(1)
-    for line in range(4):
-        for index in range(bits.shape[1]):
-            bits[line, index] = 0
-        painted += paint_row(solid, j - 1 + (line & 1), k - 1 + (line >> 1), one, bits, line)
-        bits[line, nx >> 6] |= (bits[line, 0] & 1) << (nx & 63)
-    return painted
+@subroutine
+def _paint_plane(solid: Runs, k: int, bits: np.ndarray) -> int:
+    """Paint the rows of plane k from -1 on, moved so that bit x + 1 is voxel x. Planes take turns
+    in two halves of `bits`; returns the first line of this one."""
+    nx, ny = solid.wrap[0], solid.wrap[1]
+    top, flat = (k & 1) * (ny + 1), bits.reshape(-1)
+    for word in range(u64(top * bits.shape[1]), u64((top + ny + 1) * bits.shape[1])):
+        flat[word] = 0
+    for line in range(top, top + ny + 1):
+        if paint_row(solid, line - top - 1, k, i64(1), bits, line):
+            bits[line, nx >> 6] |= (bits[line, 0] & 1) << (nx & 63)
+    return top
 
 
 @kernel
@@ -72,22 +75,25 @@ def _mixed_corners(
     first: int, stop: int, start: np.ndarray, spans: np.ndarray, bits: np.ndarray, solid: Runs
 ) -> int:
     nx, ny, count = solid.wrap[0], solid.wrap[1], i64(0)
+    above, mixed = _paint_plane(solid, first - 1, bits), 2 * ny + 2
     for k in range(first, stop):
+        below, above = above, _paint_plane(solid, k, bits)
         for j in range(ny):
-            if not _paint_around(solid, j, k, bits):
-                continue
-            some_next = all_next = 0
+            some_next = all_next = anything = 0
             for index in range(bits.shape[1] - 1, -1, -1):
-                some = bits[0, index] | bits[1, index] | bits[2, index] | bits[3, index]
-                every = bits[0, index] & bits[1, index] & bits[2, index] & bits[3, index]
+                word, low, high = u64(index), u64(below + j), u64(above + j)
+                a, b = bits[low, word], bits[low + u64(1), word]
+                c, d = bits[high, word], bits[high + u64(1), word]
+                some, every = a | b | c | d, a & b & c & d
                 some_ahead = ((some >> 1) & _LOW_63) | (some_next << 63)
                 all_ahead = ((every >> 1) & _LOW_63) | (all_next << 63)
-                bits[4, index] = (some | some_ahead) & ~(every & all_ahead)
-                some_next, all_next = some & 1, every & 1
-            bits[4, nx >> 6] &= ~(-1 << (nx & 63))
-            total = emit_line(bits, i64(4), spans, count)
-            start[j + ny * k + 1] = total - count
-            count = total
+                bits[u64(mixed), word] = (some | some_ahead) & ~(every & all_ahead)
+                some_next, all_next, anything = some & 1, every & 1, anything | some
+            if anything:
+                bits[mixed, nx >> 6] &= ~(-1 << (nx & 63))
+                total = emit_line(bits, mixed, spans, count)
+                start[j + ny * k + 1] = total - count
+                count = total
     return count
 
 
@@ -104,12 +110,12 @@ def _connect(
     """Each edge is written at both ends by its upper end, so threads never share a slot.
     `recent` holds the last vertex seen in each column along z."""
     vertices, ny, neighbours = found.vertices, solid.wrap[1], found.neighbours
+    above = _paint_plane(solid, first - 1, bits)
     for k in range(first, stop):
+        below, above = above, _paint_plane(solid, k, bits)
         for j in range(ny):
             row = j + ny * k
-            if vertices.start[row] == vertices.start[row + 1]:
-                continue
-            _paint_around(solid, j, k, bits)
+            around = u64(below + j), u64(below + j + 1), u64(above + j), u64(above + j + 1)
             for run in range(vertices.start[row], vertices.start[row + 1]):
                 low, high = i64(vertices.spans[run, 0]), i64(vertices.spans[run, 1])
                 pattern = 0
@@ -117,7 +123,7 @@ def _connect(
                     pattern = (pattern >> 1) & 0x55
                     word, bit = u64((i + 1) >> 6), (i + 1) & 63
                     for line in range(4):
-                        pattern |= ((bits[line, word] >> bit) & 1) << (2 * line + 1)
+                        pattern |= ((bits[around[line], word] >> bit) & 1) << (2 * line + 1)
                     if i < low:
                         continue
                     v, x, y = vertices.before[run] + i - low, u64(i), u64(j)

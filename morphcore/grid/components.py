@@ -5,11 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from morphcore.grid.jit import helper, i64, kernel, u32, u64
-from morphcore.grid.lattice import unpack_windings, wrap_row
+from morphcore.grid.jit import helper, i64, kernel, subroutine, u32, u64
+from morphcore.grid.lattice import unpack_winding, wrap_row
 from morphcore.grid.runs import Runs, keep
+from morphcore.grid.simd import choose
 
 Vector = tuple[int, int, int]
+_BATCH = 512  # links
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +29,8 @@ class Components:
     def periods(self) -> dict[int, list[Vector]]:
         """For each endless component, an echelon basis of the box vectors that map it to itself."""
         periods: dict[int, list[Vector]] = {}
-        labels, vectors = self.cycles[:, 0], unpack_windings(self.cycles[:, 1])
-        for label in set(labels.tolist()):
-            basis: list[Vector] = []
-            rest = vectors[labels == label]
-            while len(rest):  # each turn refines the basis, so there are few
-                basis = _echelon([*basis, tuple(rest[0].tolist())])
-                rest = _reduced(rest, basis)
-                rest = rest[rest.any(axis=1)]
-            periods[label] = basis
+        for label, packed in sorted(set(map(tuple, self.cycles.tolist()))):
+            periods[label] = _echelon([*periods.get(label, ()), unpack_winding(packed)])
         return periods
 
     @cached_property
@@ -74,29 +69,77 @@ def _echelon(vectors: list[Vector]) -> list[Vector]:
     return basis
 
 
-def _reduced(vectors: np.ndarray, periods: list[Vector]) -> np.ndarray:
-    """One representative for all the (n, 3) `vectors` that differ by `periods`."""
-    for period in periods:
-        axis = next(axis for axis in range(3) if period[axis])
-        vectors = vectors - vectors[:, axis, None] // period[axis] * period
-    return vectors
-
-
 def label(runs: Runs, diagonal: bool = True) -> Components:
     """26-connected components or, without `diagonal`, 6-connected ones."""
     count = len(runs.spans)
     parent, winding = np.empty(count, np.int32), np.empty(count, np.int64)
+    sizes, links = np.empty(count, np.int64), np.empty((12 * runs.wrap[0] + _BATCH, 3), np.int64)
     room = count // 4 + 64
     while True:
         cycles = np.empty((room, 2), np.int64)
-        room = _join(runs, int(diagonal), parent, winding, cycles)
+        found, room = _label(runs, int(diagonal), links, parent, winding, sizes, cycles)
         if room <= len(cycles):
-            break
+            return Components(runs, parent, sizes[:found].copy(), winding, cycles[:room].copy())
         room *= 2
-    sizes = np.empty(count, np.int64)
-    found, loops = _number(runs, parent, winding, sizes), cycles[:room].copy()
-    loops[:, 0] = parent[loops[:, 0]]
-    return Components(runs, parent, sizes[:found].copy(), winding, loops)
+
+
+@kernel
+def _label(
+    runs: Runs,
+    slack: int,
+    links: np.ndarray,
+    parent: np.ndarray,
+    winding: np.ndarray,
+    sizes: np.ndarray,
+    cycles: np.ndarray,
+) -> tuple[int, int]:
+    """How many components and cycles there are. Links are listed a batch at a time and then made,
+    which spares both loops the branches that cannot be foreseen."""
+    ny, nz = runs.wrap[1], runs.wrap[2]
+    for run in range(len(parent)):
+        parent[run], winding[run] = run, 0
+    listed = loops = i64(0)
+    for k in range(nz):
+        for j in range(ny):
+            if runs.start[j + ny * k] < runs.start[j + ny * k + 1]:
+                listed = _list_links(runs, j, k, slack, links, listed)
+            if listed > _BATCH // 2:
+                listed, loops = 0, _link(links, listed, parent, winding, cycles, loops)
+    loops = _link(links, listed, parent, winding, cycles, loops)
+    found = _number(runs, parent, winding, sizes)
+    for loop in range(min(loops, len(cycles))):
+        cycles[loop, 0] = parent[cycles[loop, 0]]
+    return found, loops
+
+
+@helper
+def _list_links(runs: Runs, j: int, k: int, slack: int, links: np.ndarray, listed: int) -> int:
+    """Append the runs of a row, each with a run behind that it touches, and the box vectors to
+    the image of that."""
+    nx, ny, start, spans = runs.wrap[0], runs.wrap[1], runs.start, runs.spans
+    first, stop = i64(start[j + ny * k]), i64(start[j + ny * k + 1])
+    begins, ends = spans[first, 0] == 0, spans[stop - 1, 1] == nx
+    # The rows behind: (j - 1, k), (j, k - 1), and the two diagonal ones.
+    for side in range(4 if slack else 2):
+        dj = 0 if side == 1 else 1 if side == 3 else -1
+        row, shift, across = wrap_row(runs.wrap, j + dj, k - min(side, 1))
+        begin, end = i64(start[u64(row)]), i64(start[u64(row + 1)])
+        if begin == end:
+            continue
+        for image in range(-1, 2):
+            moved, run, other = shift + image * nx, first, begin
+            before = spans[u64(end - 1), 1] + moved + slack <= spans[u64(first), 0]
+            if before | (spans[u64(begin), 0] + moved - slack >= spans[u64(stop - 1), 1]):
+                continue
+            while (run < stop) & (other < end):
+                mine, theirs, at = u64(run), u64(other), u64(listed)
+                low, high = spans[theirs, 0] + moved, spans[theirs, 1] + moved
+                links[at, 0], links[at, 1], links[at, 2] = run, other, across + image
+                listed += (low - slack < spans[mine, 1]) & (spans[mine, 0] < high + slack)
+                behind = spans[mine, 1] < high
+                run, other = run + behind, other + 1 - behind
+    links[u64(listed), 0], links[u64(listed), 1], links[u64(listed), 2] = stop - 1, first, 1
+    return listed + (begins & ends)
 
 
 @helper
@@ -112,79 +155,34 @@ def _root(parent: np.ndarray, winding: np.ndarray, run: int) -> tuple[int, int]:
             return i64(here), total
 
 
-@helper
+@subroutine
 def _link(
+    links: np.ndarray,
+    listed: int,
     parent: np.ndarray,
     winding: np.ndarray,
-    run: int,
-    other: int,
-    across: int,
     cycles: np.ndarray,
-    count: int,
+    loops: int,
 ) -> int:
-    """Join `run` to the image of `other` that is `across` box vectors away."""
-    root, here = _root(parent, winding, run)
-    other_root, there = _root(parent, winding, other)
-    gap = here + across - there
-    if root < other_root:
-        parent[other_root], winding[other_root] = root, gap
-    elif root > other_root:
-        parent[root], winding[root] = other_root, -gap
-    elif gap:
-        stored = min(count, len(cycles))
-        for earlier in range(max(stored - 16, 0), stored):
-            if cycles[earlier, 0] == root and cycles[earlier, 1] == abs(gap):
-                return count
-        if count < len(cycles):
-            cycles[count, 0], cycles[count, 1] = root, abs(gap)
-        return count + 1
-    return count
+    """Make the `listed` links, and return the new number of cycles."""
+    for link in range(listed):
+        root, here = _root(parent, winding, links[link, 0])
+        other, there = _root(parent, winding, links[link, 1])
+        gap = here + links[link, 2] - there
+        if (root == other) & (gap != 0):
+            stored, known = min(loops, len(cycles)), False
+            for earlier in range(max(stored - 16, 0), stored):
+                known |= (cycles[earlier, 0] == root) & (cycles[earlier, 1] == abs(gap))
+            if loops < len(cycles):
+                cycles[loops, 0], cycles[loops, 1] = root, abs(gap)
+            loops += not known
+        else:
+            later = u64(max(root, other))
+            parent[later], winding[later] = min(root, other), choose(root < other, gap, -gap)
+    return loops
 
 
-@kernel
-def _join(
-    runs: Runs, slack: int, parent: np.ndarray, winding: np.ndarray, cycles: np.ndarray
-) -> int:
-    nx, ny, nz = runs.wrap[0], runs.wrap[1], runs.wrap[2]
-    start, spans, count = runs.start, runs.spans, i64(0)
-    for run in range(len(parent)):
-        parent[run], winding[run] = run, 0
-    for k in range(nz):
-        for j in range(ny):
-            first, stop = i64(start[j + ny * k]), i64(start[j + ny * k + 1])
-            if first == stop:
-                continue
-            if spans[first, 0] == 0 and spans[stop - 1, 1] == nx:
-                count = _link(parent, winding, stop - 1, first, i64(1), cycles, count)
-            # The rows behind: (j - 1, k), (j, k - 1), and the two diagonal ones.
-            for side in range(4 if slack else 2):
-                dj = 0 if side == 1 else 1 if side == 3 else -1
-                row, shift, across = wrap_row(runs.wrap, j + dj, k - min(side, 1))
-                end = start[row + 1]
-                if start[row] == end:
-                    continue
-                ends = (spans[first, 0] == 0) | (spans[stop - 1, 1] == nx)
-                wraps = shift != 0 or (slack and ends)
-                for image in range(-1 if wraps else 0, 2 if wraps else 1):
-                    moved = shift + image * nx
-                    run, other = first, i64(start[row])
-                    if spans[end - 1, 1] + moved + slack <= spans[first, 0]:
-                        continue
-                    if spans[other, 0] + moved - slack >= spans[stop - 1, 1]:
-                        break
-                    while run < stop and other < end:
-                        mine, theirs = u64(run), u64(other)
-                        low, high = spans[theirs, 0] + moved, spans[theirs, 1] + moved
-                        if (low - slack < spans[mine, 1]) & (spans[mine, 0] < high + slack):
-                            count = _link(
-                                parent, winding, run, other, across + image, cycles, count
-                            )
-                        behind = spans[mine, 1] < high
-                        run, other = run + behind, other + 1 - behind
-    return count
-
-
-@kernel
+@helper
 def _number(runs: Runs, parent: np.ndarray, winding: np.ndarray, sizes: np.ndarray) -> int:
     """Turn `parent` into labels. A parent always precedes its children."""
     count = 0

@@ -1,15 +1,16 @@
 """Sparse scalar fields: the Gaussian density of points, and where a field exceeds a level."""
 
+import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from morphcore.grid.jit import helper, i64, kernel, u64
+from morphcore.grid.jit import helper, i64, kernel, u32, u64
 from morphcore.grid.lattice import Lattice, wrap_in_plane
 from morphcore.grid.runs import Runs, collect, emit_line, size
 from morphcore.grid.sets import Layered
-from morphcore.grid.simd import LANES, add, load, scaled, store
+from morphcore.grid.simd import LANES, add, choose, load, scaled, store
 from morphcore.grid.threads import spread
 
 _PLACES = 128  # positions within a voxel for which the kernel is tabulated
@@ -25,18 +26,18 @@ class Field(NamedTuple):
 
 def gaussian_reach(lattice: Lattice, sigma: float) -> int:
     """Voxels from a point's own to the farthest that its Gaussian touches."""
-    return int(np.ceil(CUTOFF * sigma / lattice.edges.min() - 0.1))
+    return math.ceil(CUTOFF * sigma / min(lattice.edges.tolist()) - 0.1)
 
 
 @lru_cache(maxsize=256)
-def _kernel_table(width: float, reach: int) -> np.ndarray:
-    """Weights of the 2 * reach nearest voxels for each place of a point, padded to whole lanes."""
+def _kernel_table(width: float, reach: int, depth: int = 0) -> np.ndarray:
+    """Weights of the 2 * reach nearest voxels for each place of a point. With `depth` they are
+    padded to that and given twice, so that any turn of them is one stretch."""
     taps = 2 * reach
     distance = np.arange(taps) - (reach - 1) - (np.arange(_PLACES)[:, None] + 0.5) / _PLACES
     weights = np.exp(-0.5 * (distance / width) ** 2)
-    table = np.zeros((_PLACES, -(-taps // LANES) * LANES), np.float32)
-    table[:, :taps] = weights / weights.sum(axis=1, keepdims=True)
-    return table
+    table = (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+    return np.tile(np.pad(table, ((0, 0), (0, depth - taps))), 2) if depth else table
 
 
 def gaussian(lattice: Lattice, points: Layered, support: Runs, sigma: float) -> Field:
@@ -45,19 +46,20 @@ def gaussian(lattice: Lattice, points: Layered, support: Runs, sigma: float) -> 
     `support` must hold all voxels within `gaussian_reach` of the points.
     """
     reach = gaussian_reach(lattice, sigma)
+    depth = (2 * reach // LANES + 1) * LANES
     # Widths are rounded so that a breathing box reuses its tables.
-    along_x, along_y, along_z = (
-        _kernel_table(round(sigma / edge, 2), reach) for edge in lattice.edges.tolist()
-    )
+    x, y, z = (round(sigma / edge, 2) for edge in lattice.edges.tolist())
+    tables = _kernel_table(x, reach), _kernel_table(y, reach), _kernel_table(z, reach, depth)
     field = Field(support, np.empty(size(support), np.float32))
-    (nx, ny, nz), fullest = lattice.shape, (points.start[1:] - points.start[:-1]).max()
+    nx, ny, _ = lattice.shape
 
-    def planes(first: int, stop: int) -> None:
-        ring = np.zeros((2 * reach, ny, nx + along_x.shape[1]), np.float32)
-        cursor, order = np.empty(2 * ny, np.int64), np.empty(fullest, np.int64)
-        _splat(first, stop, points, along_x, along_y, along_z, ring, cursor, order, field)
+    def band(first: int, stop: int) -> None:
+        ring = np.zeros(((stop - first) * (nx + 2 * reach) + 1) * depth, np.float32)
+        cursor, order = np.empty(ny, np.int64), np.empty(len(points.coordinates), np.int32)
+        _splat(first, stop, points, *tables, ring, cursor, order, field)
 
-    spread(planes, nz, cost=len(points.coordinates) * reach**3)
+    # By lines, since a flat membrane has few planes. Each band looks at every point.
+    spread(band, ny, cost=len(points.coordinates) * reach**3, parts_each=1)
     return field
 
 
@@ -80,126 +82,119 @@ def _splat(
     order: np.ndarray,
     field: Field,
 ) -> None:
-    """Sweep up through the points, keeping only the planes that they can still reach."""
-    _, ny, nz, _, zx, zy = points.wrap
-    taps, width, stride = ring.shape[0], along_x.shape[1], ring.shape[2]
-    reach = taps >> 1
-    for source in range(first - reach, stop + reach):
+    """Sweep the lines from `first` to `stop` upwards, keeping only the planes that the points can
+    still reach.
+
+    Those planes lie side by side in each column of `ring`, so a point adds whole registers, and
+    the next point never has to wait for half of one.
+    """
+    nx, ny, nz, _, zx, zy = points.wrap
+    taps, depth = along_x.shape[1], along_z.shape[1] >> 1
+    reach, stride = taps >> 1, (nx + taps) * depth
+    ring = ring[-(ring.ctypes.data >> 2) & (LANES - 1) :]  # no register across two cache lines
+    used = False
+    for source in range(-reach, nz + reach):
         images = source // nz
         layer = source - images * nz
-        lower = _by_half_and_line(points, layer, cursor, order)
-        # A plane's lower and upper halves reach different planes; the ring holds one such set.
-        for half in range(2):
-            lowest = source - reach + half
-            if half and first < lowest <= stop:
-                _flush(lowest - 1, ring, field)
-            tap0, tap1 = max(first - lowest, 0), min(stop - lowest, taps)
-            slot0 = (lowest + tap0) % taps
-            for entry in range(lower * half, cursor[2 * ny - 1] if half else lower):
-                p = u64(order[entry])
-                i, place_x = _first_tap(points.coordinates[p, 0], taps)
-                j, place_y = _first_tap(points.coordinates[p, 1], taps)
-                place_z = _first_tap(points.coordinates[p, 2], taps)[1]
-                i, j, done = i + images * zx, j + images * zy, 0
-                while done < taps:
-                    row, x = wrap_in_plane(points.wrap, j + done, i)
-                    rows = min(taps - done, ny - row)
-                    if rows == taps == 6:
-                        weights, at = load(along_x, i64(place_x) * width), row * stride + x
-                        _add_six(
-                            ring, at, weights, along_y[place_y], along_z[place_z], slot0, tap0, tap1
-                        )
-                        break
-                    for lane in range(0, width, LANES):
-                        weights, slot = load(along_x, i64(place_x) * width + lane), slot0
-                        for tap in range(tap0, tap1):
-                            sheet = scaled(weights, along_z[place_z, u64(tap)])
-                            at = (slot * ny + row) * stride + x + lane
-                            for line in range(u64(done), u64(done + rows)):
-                                added = scaled(sheet, along_y[place_y, line])
-                                store(ring, at, add(load(ring, at), added))
-                                at += stride
-                            slot = slot + 1 if slot + 1 < taps else 0
-                    done += rows
+        turn = depth - (source - reach) % depth
+        lowest = (first - reach - images * zy) % ny
+        count = _by_line(points, layer, lowest, stop - first + taps, cursor, order)
+        for entry in range(count):
+            p = u32(order[entry])
+            i, place_x = _first_tap(points.coordinates[p, 0], taps)
+            j, place_y = _first_tap(points.coordinates[p, 1], taps)
+            k, place_z = _first_tap(points.coordinates[p, 2], taps)
+            i, j = i + images * zx, j + images * zy
+            weights = i64(place_z) * 2 * depth + turn - (k - layer + reach)
+            if taps == 6 and first <= j <= stop - 6:
+                at = (j - first) * stride + wrap_in_plane(points.wrap, j, i)[1] * LANES
+                _add_six(
+                    ring, at, stride, along_x[place_x], along_y[place_y], load(along_z, weights)
+                )
+                continue
+            for line in range(taps):
+                row, x = wrap_in_plane(points.wrap, j + line, i)
+                for lane in range(0, depth if first <= row < stop else 0, LANES):
+                    at = (row - first) * stride + x * depth + lane
+                    column = load(along_z, weights + lane)
+                    for tap in range(taps):
+                        added = scaled(scaled(column, along_x[place_x, tap]), along_y[place_y, line])
+                        store(ring, at, add(load(ring, at), added))
+                        at += depth
+        used |= count > 0
+        if source >= reach:
+            _flush(source - reach, first, stop, depth, stride, ring, field)
+        elif used:  # a plane below the brick, whose image comes at the end
+            for at in range((source - reach) % depth, (stop - first) * stride, depth):
+                ring[u64(at)] = 0
 
 
 @helper
 def _add_six(
-    ring: np.ndarray,
-    at: int,
-    along_x: Any,
-    along_y: np.ndarray,
-    along_z: np.ndarray,
-    slot: int,
-    tap0: int,
-    tap1: int,
+    ring: np.ndarray, at: int, stride: int, along_x: np.ndarray, along_y: np.ndarray, along_z: Any
 ) -> None:
-    """The default width, whose six rows of weights fit in registers."""
-    rows = (
-        scaled(along_x, along_y[0]), scaled(along_x, along_y[1]), scaled(along_x, along_y[2]),
-        scaled(along_x, along_y[3]), scaled(along_x, along_y[4]), scaled(along_x, along_y[5]),
+    """The default width, whose six columns of weights fit in registers."""
+    columns = (
+        scaled(along_z, along_x[0]), scaled(along_z, along_x[1]), scaled(along_z, along_x[2]),
+        scaled(along_z, along_x[3]), scaled(along_z, along_x[4]), scaled(along_z, along_x[5]),
     )  # fmt: skip
-    stride = ring.shape[2]
-    for tap in range(u64(tap0), u64(tap1)):
-        here, weight = slot * ring.shape[1] * stride + at, along_z[tap]
-        for line in range(6):
-            store(ring, here, add(load(ring, here), scaled(rows[line], weight)))
-            here += stride
-        slot = slot + 1 if slot < 5 else 0
+    for line in range(6):
+        weight = along_y[line]
+        for tap in range(6):
+            here = at + tap * LANES
+            store(ring, here, add(load(ring, here), scaled(columns[tap], weight)))
+        at += stride
 
 
 @helper
-def _key(points: Layered, p: int) -> int:
-    """The line of a point, after all the lower lines if it is in the upper half of its plane."""
-    steps = i64(points.coordinates[p, 2] * np.float32(2))
-    return i64(points.coordinates[p, 1]) + points.wrap[1] * (steps & 1)
-
-
-@helper
-def _by_half_and_line(points: Layered, layer: int, cursor: np.ndarray, order: np.ndarray) -> int:
-    """Order a plane's points so that those in turn touch the same memory; return how many are in
-    its lower half. `cursor` is left at the end of each key."""
-    begin, end = u64(points.start[layer]), u64(points.start[layer + 1])
-    for key in range(len(cursor)):
-        cursor[key] = 0
+def _by_line(
+    points: Layered, layer: int, lowest: int, lines: int, cursor: np.ndarray, order: np.ndarray
+) -> int:
+    """Order a plane's points in so many `lines` from `lowest` on, so that those in turn touch the
+    same memory; return how many. Bands agree on the order, and so on every rounding."""
+    begin, end, ny = u64(points.start[layer]), u64(points.start[layer + 1]), points.wrap[1]
+    if begin == end:
+        return 0
+    for line in range(ny):
+        cursor[line] = 0
     for p in range(begin, end):
-        cursor[u64(_key(points, p))] += 1
-    total = 0
-    for key in range(len(cursor)):
-        cursor[key], total = total, total + cursor[key]
+        cursor[u32(points.coordinates[p, 1])] += 1
+    kept, rest = 0, i64(end - begin)
+    for line in range(ny):
+        count = cursor[line]
+        if line - lowest + (ny if line < lowest else 0) < lines:
+            cursor[line], kept = kept, kept + count
+        else:
+            cursor[line] = rest = rest - count
     for p in range(begin, end):
-        own = u64(_key(points, p))
+        own = u32(points.coordinates[p, 1])
         order[u64(cursor[own])] = p
         cursor[own] += 1
-    return cursor[points.wrap[1] - 1]
+    return kept
 
 
 @helper
-def _flush(k: int, ring: np.ndarray, field: Field) -> None:
+def _flush(
+    k: int, first: int, stop: int, depth: int, stride: int, ring: np.ndarray, field: Field
+) -> None:
     """Move a finished plane out of the ring."""
     support, values = field
-    nx, ny = support.wrap[0], support.wrap[1]
-    slot, stride, whole = u64(k % ring.shape[0]), ring.shape[2], nx >= ring.shape[2] - nx
-    for j in range(ny):
+    nx, ny, slot = support.wrap[0], support.wrap[1], k % depth
+    for j in range(first, stop):
         begin, end = u64(support.start[j + ny * k]), u64(support.start[j + ny * k + 1])
         if begin == end:
             continue
-        line, base = u64(j), (i64(slot) * ny + j) * stride
+        base = (j - first) * stride + slot
         if support.spans[begin, 0] == 0:
-            for x in range(stride - nx):
-                ring[slot, line, x if whole else x % nx] += ring[slot, line, nx + x]
-                ring[slot, line, nx + x] = 0
+            home = 0
+            for at in range(base + nx * depth, base + stride, depth):
+                ring[u64(base + home * depth)] += ring[u64(at)]
+                ring[u64(at)], home = 0, home + 1 if home + 1 < nx else 0
         for run in range(begin, end):
-            at, number = base + support.spans[run, 0], support.before[run]
-            rest = support.spans[run, 1] - support.spans[run, 0]
-            while rest >= LANES:
-                lanes = load(ring, at)
-                store(values, number, lanes)
-                store(ring, at, scaled(lanes, np.float32(0)))
-                at, number, rest = at + LANES, number + LANES, rest - LANES
-            for step in range(rest):
-                values[u64(number + step)] = ring[slot, line, u64(at - base + step)]
-                ring[slot, line, u64(at - base + step)] = 0
+            at = base + support.spans[run, 0] * depth
+            for number in range(u64(support.before[run]), u64(support.before[run + u64(1)])):
+                values[number], ring[u64(at)] = ring[u64(at)], 0
+                at += depth
 
 
 def above(field: Field, level: float) -> Runs:
@@ -247,13 +242,15 @@ def plateau(field: Field) -> float:
 @kernel
 def _mass_quantile(values: np.ndarray, bits: np.ndarray, stride: int, mass: np.ndarray) -> float:
     """A histogram on the leading bits of a float has bins 1.5% wide at any magnitude."""
-    total = 0.0
+    total, top = 0.0, 0
     for index in range(0, len(values), stride):
-        if values[index] > 0:
-            mass[bits[index] >> 17] += values[index]
-            total += values[index]
+        positive, at = values[u64(index)] > 0, u64(index)
+        value = choose(positive, values[at], np.float32(0))
+        # Zeros go to any bin, since in one they would wait for each other.
+        mass[u64(choose(positive, bits[at] >> 17, index & 63))] += value
+        total, top = total + value, max(top, bits[at] >> 17)
     rest = 0.15 * total
-    for bin_ in range(len(mass) - 1, 0, -1):
+    for bin_ in range(top, 0, -1):
         if mass[bin_] > rest:
             return (1 + ((bin_ & 63) + 1 - rest / mass[bin_]) / 64) * 2.0 ** ((bin_ >> 6) - 127)
         rest -= mass[bin_]

@@ -13,6 +13,7 @@ import numpy as np
 from morphcore.errors import MorphError
 from morphcore.grid.jit import helper, kernel, u32, u64
 from morphcore.grid.threads import spread
+from morphcore.grid.vectors import as_points
 
 #: nx, ny, nz, then the x shift of a wrap in y, and the x and y shifts of a wrap in z
 Wrap = tuple[int, int, int, int, int, int]
@@ -48,7 +49,7 @@ class Lattice:
 
     @property
     def voxel_volume(self) -> float:
-        return float(self.basis[0, 0] * self.basis[1, 1] * self.basis[2, 2])
+        return self.basis.item(0) * self.basis.item(4) * self.basis.item(8)
 
     def positions(self, coordinates: np.ndarray) -> np.ndarray:
         """Å from lattice coordinates."""
@@ -89,15 +90,15 @@ def tile(box: np.ndarray, spacing: float) -> Lattice:
 
 
 def _tile(box: np.ndarray, spacing: float) -> Lattice:
-    nx, ny, nz = (max(1, round(float(box[axis, axis]) / spacing)) for axis in range(3))
-    a = box[0] / nx
-    yx = round(box[1, 0] / a[0])
-    b = (box[1] - yx * a) / ny
-    zy = round(box[2, 1] / b[1])
-    zx = round((box[2, 0] - zy * b[0]) / a[0])
-    c = (box[2] - zx * a - zy * b) / nz
+    (lx, _, _), (bx, ly, _), (cx, cy, lz) = box.tolist()
+    nx, ny, nz = max(1, round(lx / spacing)), max(1, round(ly / spacing)), max(1, round(lz / spacing))
+    ax, by = lx / nx, ly / ny
+    yx, zy = round(bx / ax), round(cy / by)
+    bx = (bx - yx * ax) / ny
+    zx = round((cx - zy * bx) / ax)
+    c = (cx - zx * ax - zy * bx) / nz, (cy - zy * by) / nz, lz / nz
     wrap = (nx, ny, nz, yx, zx, zy)
-    return Lattice(wrap, wrap, np.array([a, b, c]), np.zeros(3), box)
+    return Lattice(wrap, wrap, np.array([(ax, 0, 0), (bx, by, 0), c]), np.zeros(3), box)
 
 
 def fit(
@@ -125,8 +126,8 @@ def fit(
             continue
         if stale and (yx or zx or zy):
             (coordinates, occupied), stale = _locate(lattice, points, atoms), False
-        first, gap = _widest_gap(occupied[axis, : shape[axis]])
-        if gap - 2 * pad > shape[axis] // 2:
+        first, gap = _wide_gap(occupied[axis, : shape[axis]], shape[axis] // 2 + 2 * pad + 1)
+        if gap:
             stale = True
             offset[axis], shape[axis] = first - pad, shape[axis] - gap + 2 * pad
             wrap = (shape[0], shape[1], shape[2], *lattice.period[3:])
@@ -142,30 +143,29 @@ def _padded(points: np.ndarray, spacing: float, pad: int) -> Lattice:
     return Lattice(brick.wrap, brick.wrap, brick.basis, low - pad, None)
 
 
-def _widest_gap(occupied: np.ndarray) -> tuple[int, int]:
-    """The first occupied layer after the longest empty stretch, and that stretch's length."""
-    layers = occupied.nonzero()[0]
-    if len(layers) in (0, len(occupied)):
+def _wide_gap(occupied: np.ndarray, least: int) -> tuple[int, int]:
+    """The first occupied layer after an empty stretch of `least` layers, which is over half of
+    them, and that stretch's length; 0 if there is none."""
+    twice = 2 * occupied.tobytes()
+    if (empty := twice.find(bytes(least), twice.find(1))) < 0:
         return 0, 0
-    gaps = (layers - layers[np.arange(-1, len(layers) - 1)] - 1) % len(occupied)
-    widest = gaps.argmax()
-    return int(layers[widest]), int(gaps[widest])
+    end = (2 * twice).find(1, empty)
+    return end % len(occupied), end - empty
 
 
 def _locate(
     lattice: Lattice, points: np.ndarray, atoms: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    points = np.require(points, np.float32, ["C", "W"])
+    points = as_points(points)
     if atoms is None:
         atoms = np.arange(len(points), dtype=np.int32)
     coordinates = np.empty((len(atoms), 3), np.float32)
 
     def part(first: int, stop: int) -> np.ndarray:
         occupied = np.zeros((3, max(lattice.shape)), np.uint8)
-        xs, ys, zs = np.empty((3, _BLOCK), np.float32)
         _wrap_points(
             first, stop, points, atoms, lattice.basis, lattice.offset, lattice.period,
-            lattice.wrap, xs, ys, zs, coordinates, occupied,
+            lattice.wrap, np.empty((3, _BLOCK), np.float32), coordinates, occupied,
         )  # fmt: skip
         return occupied
 
@@ -182,14 +182,12 @@ def _wrap_points(
     offset: np.ndarray,
     period: Wrap,
     wrap: Wrap,
-    xs: np.ndarray,
-    ys: np.ndarray,
-    zs: np.ndarray,
+    scratch: np.ndarray,
     coordinates: np.ndarray,
     occupied: np.ndarray,
 ) -> None:
     nx, ny, nz, yx, zx, zy = period
-    f = np.float32
+    f, xs, ys, zs = np.float32, scratch[0], scratch[1], scratch[2]
     per_x, per_y, per_z = f(1 / basis[0, 0]), f(1 / basis[1, 1]), f(1 / basis[2, 2])
     bx, cx, cy = f(basis[1, 0]), f(basis[2, 0]), f(basis[2, 1])
     ox, oy, oz = f(offset[0]), f(offset[1]), f(offset[2])
@@ -245,7 +243,14 @@ def wrap_in_plane(wrap: Wrap, j: int, i: int) -> tuple[int, int]:
     return j, i if 0 <= i < wrap[0] else i % wrap[0]
 
 
+def unpack_winding(packed: int) -> tuple[int, int, int]:
+    """Counts of the box vectors a, b and c."""
+    half = _B // 2
+    lifted = packed + half * (1 + _B + _C)
+    return lifted % _B - half, lifted // _B % _B - half, lifted // _C % _B - half
+
+
 def unpack_windings(packed: np.ndarray) -> np.ndarray:
-    """(n, 3) counts of the box vectors a, b and c."""
+    """(n, 3), as `unpack_winding` gives."""
     lifted = np.asarray(packed, np.int64)[:, None] + (_B // 2) * (1 + _B + _C)
     return ((lifted >> np.array([0, 20, 40])) & (_B - 1)) - _B // 2

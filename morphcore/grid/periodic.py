@@ -11,3 +11,10 @@ def nearest_image(vectors: np.ndarray, box: np.ndarray | None) -> np.ndarray:
     for axis in (2, 1, 0):
         vectors -= np.rint(vectors[..., axis, None] / box[axis, axis]) * box[axis]
     return vectors
+
+
+def inverse_of(vectors: np.ndarray) -> np.ndarray:
+    """Of a box or a lattice's basis, which are lower-triangular, sooner than NumPy would."""
+    (a, _, _), (b, c, _), (d, e, f) = vectors.tolist()
+    rows = 1 / a, 0, 0, -b / (a * c), 1 / c, 0, (b * e - c * d) / (a * c * f), -e / (c * f), 1 / f
+    return np.array(rows).reshape(3, 3)

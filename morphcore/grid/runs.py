@@ -7,7 +7,7 @@ import numpy as np
 
 from morphcore.grid.jit import helper, i64, kernel, u64
 from morphcore.grid.lattice import Wrap, wrap_row
-from morphcore.grid.simd import lowest_bit
+from morphcore.grid.simd import choose, lowest_bit
 from morphcore.grid.threads import spread
 
 
@@ -120,29 +120,34 @@ def emit_line(bits: np.ndarray, line: int, spans: np.ndarray, count: int) -> int
 @helper
 def find_run(runs: Runs, row: int, x: int) -> int:
     """The run of a stored row that holds x, or -1."""
-    run, end = i64(runs.start[u64(row)]), i64(runs.start[u64(row + 1)])
-    if run == end:
+    if not len(runs.spans):
         return -1
-    count = end - run
-    while count > 1:  # no branch on the data, which would be mispredicted
-        half = count >> 1
-        run += half * (runs.spans[u64(run + half), 0] <= x)
-        count -= half
-    inside = (runs.spans[u64(run), 0] <= x) & (x < runs.spans[u64(run), 1])
-    return run if inside else -1
+    first, end = i64(runs.start[u64(row)]), i64(runs.start[u64(row + 1)])
+    last = max(end - 1, 0)
+    run = min(first, last)
+    # No branch on the data, which would be mispredicted: most rows take the same three steps.
+    half = 4
+    while 2 * half < end - first:
+        half *= 2
+    while half:
+        trial = min(run + half, last)
+        run, half = choose(runs.spans[u64(trial), 0] <= x, trial, run), half >> 1
+    inside = (first < end) & (runs.spans[u64(run), 0] <= x) & (x < runs.spans[u64(run), 1])
+    return choose(inside, run, -1)
 
 
 @helper
 def find(runs: Runs, i: int, j: int, k: int) -> tuple[int, int]:
     """The run that holds any voxel (i, j, k) and the voxel's number, or (-1, -1)."""
+    if not len(runs.spans):
+        return -1, -1
     row, shift, _ = wrap_row(runs.wrap, j, k)
     i -= shift
     if not 0 <= i < runs.wrap[0]:
         i %= runs.wrap[0]
     run = find_run(runs, row, i)
-    if run < 0:
-        return -1, -1
-    return run, runs.before[u64(run)] + i - runs.spans[u64(run), 0]
+    at = u64(max(run, 0))
+    return run, choose(run < 0, -1, runs.before[at] + i - runs.spans[at, 0])
 
 
 def lookup(runs: Runs, voxels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

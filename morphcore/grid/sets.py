@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morphcore.grid.jit import i64, kernel, u32, u64
+from morphcore.grid.jit import helper, i64, kernel, u32, u64
 from morphcore.grid.lattice import Wrap, wrap_in_plane
 from morphcore.grid.runs import Runs, collect, emit_line, paint_row, set_bits
-from morphcore.grid.threads import spread
+from morphcore.grid.threads import shares, spread
 
 _ADD, _SUBTRACT, _COMPLEMENT = range(3)
 
@@ -22,21 +22,22 @@ class Layered(NamedTuple):
 
 def layer(wrap: Wrap, coordinates: np.ndarray) -> Layered:
     """Sort wrapped lattice coordinates by plane, keeping their order within it."""
-    planes = wrap[2]
+    planes, ordered = wrap[2], np.empty(coordinates.shape, np.float32)
+    start, cost = np.zeros(planes + 1, np.int64), 5 * len(coordinates)
+    if not shares(cost):
+        _layer(coordinates, start, ordered)
+        return Layered(wrap, ordered, start)
 
     def count(first: int, stop: int) -> tuple[int, int, np.ndarray]:
         counts = np.zeros(planes, np.int64)
         _count_planes(first, stop, coordinates, counts)
         return first, stop, counts
 
-    cost = 5 * len(coordinates)
     parts = spread(count, len(coordinates), cost=cost)
-    start = np.zeros(planes + 1, np.int64)
     np.cumsum(sum(part[2] for part in parts), out=start[1:])
     cursors = [start[:-1].copy()]
     for part in parts[:-1]:
         cursors.append(cursors[-1] + part[2])
-    ordered = np.empty_like(coordinates)
 
     def place(first: int, stop: int) -> None:
         for part, cursor in zip(parts[first:stop], cursors[first:stop], strict=True):
@@ -64,11 +65,22 @@ def _place(
             ordered[slot, axis] = coordinates[p, axis]
 
 
+@kernel
+def _layer(coordinates: np.ndarray, start: np.ndarray, ordered: np.ndarray) -> None:
+    """The cursor of each plane ends where the next one starts."""
+    cursor, total = start[1:], 0
+    _count_planes(i64(0), len(coordinates), coordinates, cursor)
+    for plane in range(len(cursor)):
+        cursor[plane], total = total, total + cursor[plane]
+    _place(i64(0), len(coordinates), coordinates, cursor, ordered)
+
+
 def rasterize(points: Layered, low: int = 0, high: int = 0) -> Runs:
     """The voxels that hold a point, grown from `low` to `high` steps along each axis; -1 and 1
     add all 26 neighbours."""
-    wrap, planes = points.wrap, high - low + 2
-    return collect(_rasterize, wrap, len(points.coordinates), planes * wrap[1], points, low, high)
+    wrap, width = points.wrap, high - low + 1
+    scratch = (width + 1) * (wrap[1] + width - 1)
+    return collect(_rasterize, wrap, len(points.coordinates), scratch, points, low, high)
 
 
 @kernel
@@ -82,11 +94,12 @@ def _rasterize(
     low: int,
     high: int,
 ) -> int:
-    """`bits` holds a ring of planes, each grown in x and y, and then one for their union."""
-    nx, ny, nz, _, zx, zy = points.wrap
+    """`bits` holds a ring of planes, each grown in x, and then one for their union. A plane has
+    the lines from -`high` on, as far as they can grow into the brick."""
+    _, ny, nz, yx, zx, zy = points.wrap
     width, count, flat = high - low + 1, i64(0), bits.reshape(-1)
-    words, length = ny * bits.shape[1], min(width, nx)
-    last_filled = first - high - width
+    lines, per_line = ny + width - 1, bits.shape[1]
+    words, last_filled = lines * per_line, first - high - width
     for source in range(first - high, stop - low):
         images, slot = source // nz, source % width
         layer = source - images * nz
@@ -95,37 +108,50 @@ def _rasterize(
                 flat[word] = 0
         for p in range(u64(points.start[layer]), u64(points.start[layer + 1])):
             i = i64(points.coordinates[p, 0]) + images * zx + low
-            j = i64(points.coordinates[p, 1]) + images * zy + low
+            line = i64(points.coordinates[p, 1]) + images * zy + high
             last_filled = source
-            if (i >= 0) & (i + width <= nx) & (j >= 0) & (j + width <= ny) & (width < 63):
-                block, stride = (1 << width) - 1, u64(bits.shape[1])
-                here, spill = block << (i & 63), (block >> 1) >> (63 - (i & 63))
-                word = u64((slot * ny + j) * bits.shape[1] + (i >> 6))
-                for _ in range(width):
-                    flat[word] |= here
-                    word += stride
-                if spill:
-                    for _ in range(width):
-                        word -= stride
-                        flat[word + u64(1)] |= spill
+            if (width - 1 <= line) & (line < ny):
+                _set_stretch(bits, slot * lines + line, i, width, points.wrap[0])
                 continue
-            for line in range(j, j + width):
-                row, x = wrap_in_plane(points.wrap, line, i)
-                set_bits(bits, slot * ny + row, x, min(x + length, nx))
-                if x + length > nx:
-                    set_bits(bits, slot * ny + row, i64(0), x + length - nx)
+            line, i = wrap_in_plane(points.wrap, line, i)
+            while line < lines:
+                _set_stretch(bits, slot * lines + line, i, width, points.wrap[0])
+                line, i = line + ny, i + yx
         if source + low < first or source - last_filled >= width:
             continue
-        union = u64(width * words)
-        for plane in range(width):
-            ring = u64(plane * words)
-            for word in range(u64(words)):
-                flat[union + word] |= flat[ring + word]
+        union = flat[width * words :]
+        for word in range(words):
+            union[word] = flat[word]
+        for plane in range(1, width):
+            ring = flat[plane * words :]
+            for word in range(words):
+                union[word] |= ring[word]
+        grown = 1
+        while grown < width:  # along y, doubling
+            step = min(grown, width - grown)
+            ahead = union[step * per_line :]
+            for word in range(words - step * per_line):
+                union[word] |= ahead[word]
+            grown += step
         for line in range(ny):
-            total = emit_line(bits, width * ny + line, spans, count)
+            total = emit_line(bits, width * lines + line, spans, count)
             start[line + ny * (source + low) + 1] = total - count
             count = total
     return count
+
+
+@helper
+def _set_stretch(bits: np.ndarray, line: int, x: int, length: int, nx: int) -> None:
+    """Set `length` bits of a line from any `x` on, round the box."""
+    if (x >= 0) & (x + length <= nx) & (length < 63):
+        block = (1 << length) - 1
+        bits[u64(line), u64(x >> 6)] |= block << (x & 63)
+        bits[u64(line), u64((x + length - 1) >> 6)] |= (block >> 1) >> (63 - (x & 63))
+        return
+    x, length = x % nx, min(length, nx)
+    set_bits(bits, line, x, min(x + length, nx))
+    if x + length > nx:
+        set_bits(bits, line, i64(0), x + length - nx)
 
 
 def union(left: Runs, right: Runs) -> Runs:

@@ -1,4 +1,4 @@
-"""Eight floats in one register, and a bit scan. numba has no words for either."""
+"""Eight floats in one register, and some single instructions. numba has no words for them."""
 
 from collections.abc import Callable
 from typing import Any
@@ -74,3 +74,22 @@ def lowest_bit(typing: Any, word: Any) -> Any:
         return builder.cttz(values[0], ir.IntType(1)(1))
 
     return types.int64(types.int64), build
+
+
+@intrinsic
+def count_bits(typing: Any, word: Any) -> Any:
+    """How many bits of an int64 are set."""
+    return types.int64(types.int64), lambda context, builder, _, values: builder.ctpop(values[0])
+
+
+@intrinsic
+def choose(typing: Any, condition: Any, one: Any, other: Any) -> Any:
+    """`one if condition else other` with no branch, for conditions that cannot be foreseen."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        chosen = builder.select(*values)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    kind = typing.unify_types(one, other)
+    return kind(types.boolean, kind, kind), build

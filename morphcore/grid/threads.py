@@ -40,15 +40,23 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, "morphcore")
 
 
-def spread(kernel: Callable[..., Any], count: int, *arguments: Any, cost: float) -> list[Any]:
+def shares(cost: float) -> bool:
+    """Whether work of so many nanoseconds would go to several threads."""
+    return cost >= _LEAST_NANOSECONDS and _threads.get() > 1
+
+
+def spread(
+    kernel: Callable[..., Any], count: int, *arguments: Any, cost: float, parts_each: int = 4
+) -> list[Any]:
     """Call `kernel(start, stop, *arguments)` over range(count); its results, in order.
 
-    `cost` is a rough figure of nanoseconds for the whole range.
+    `cost` is a rough figure of nanoseconds for the whole range. Threads take `parts_each` on
+    average, which evens out their loads.
     """
-    threads = _threads.get()
-    if threads == 1 or cost < _LEAST_NANOSECONDS or count < 2:
+    if not shares(cost) or count < 2:
         return [kernel(0, count, *arguments)]
-    parts = min(count, threads * 4)
+    threads = _threads.get()
+    parts = min(count, threads * parts_each)
     results: list[Any] = [None] * parts
     waiting = deque(range(parts))
 

@@ -2,9 +2,39 @@
 
 import math
 
-from morphcore.grid.jit import helper
+import numpy as np
+
+from morphcore.grid.jit import helper, u64
 
 Vector = tuple[float, float, float]
+
+
+def as_points(points: np.ndarray) -> np.ndarray:
+    """In the one type that kernels are compiled for: float32, contiguous and writable."""
+    points = np.ascontiguousarray(points, np.float32)
+    return points if points.flags.writeable else points.copy()
+
+
+@helper
+def vector_at(vectors: np.ndarray, row: int) -> Vector:
+    at = u64(row)
+    return np.float64(vectors[at, 0]), np.float64(vectors[at, 1]), np.float64(vectors[at, 2])
+
+
+@helper
+def times(vector: Vector, matrix: np.ndarray) -> Vector:
+    """A row vector times a lower-triangular matrix."""
+    x, y, z = vector
+    return (
+        x * matrix[0, 0] + y * matrix[1, 0] + z * matrix[2, 0],
+        y * matrix[1, 1] + z * matrix[2, 1],
+        z * matrix[2, 2],
+    )
+
+
+@helper
+def dot(one: Vector, other: Vector) -> float:
+    return one[0] * other[0] + one[1] * other[1] + one[2] * other[2]
 
 
 @helper

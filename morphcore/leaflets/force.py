@@ -1,5 +1,7 @@
 """Iterative force segmentation: an unassigned lipid joins the leaflet that dominates around it."""
 
+from functools import cache
+
 import numpy as np
 
 from morphcore.grid.jit import kernel
@@ -13,14 +15,18 @@ def force_segment(
 ) -> None:
     """Assign lipids in place. The search widens from `FIRST_CUTOFF` up to `cutoff` while nothing
     changes, and starts again from there when something does."""
-    pending = np.flatnonzero(labels == 0)
+    pending = (labels == 0).nonzero()[0]
     if cutoff <= 0 or len(pending) in (0, len(labels)):
         return
-    start, found, offsets = within(points, points[pending], box, cutoff)
-    cutoffs = np.append(np.arange(min(FIRST_CUTOFF, cutoff), cutoff, CUTOFF_STEP), cutoff)
-    squared = np.einsum("ij,ij->i", offsets, offsets)
+    start, found, offsets = within(points, points.take(pending, axis=0), box, cutoff)
     votes, choice = np.zeros(labels.max() + 1, np.int32), np.zeros(len(pending), np.int32)
-    _iterate(labels, pending, start, found, squared, cutoffs**2, votes, choice)
+    _iterate(labels, pending, start, found, offsets, _limits(cutoff), votes, choice)
+
+
+@cache
+def _limits(cutoff: float) -> np.ndarray:
+    """The squares of the cutoffs that are tried."""
+    return np.append(np.arange(min(FIRST_CUTOFF, cutoff), cutoff, CUTOFF_STEP), cutoff) ** 2
 
 
 @kernel
@@ -29,7 +35,7 @@ def _iterate(
     pending: np.ndarray,
     start: np.ndarray,
     found: np.ndarray,
-    squared: np.ndarray,
+    offsets: np.ndarray,
     limits: np.ndarray,
     votes: np.ndarray,
     choice: np.ndarray,
@@ -42,7 +48,8 @@ def _iterate(
             if labels[pending[n]]:
                 continue
             for entry in range(start[n], start[n + 1]):
-                if squared[entry] <= limits[level] and found[entry] != pending[n]:
+                x, y, z = offsets[entry, 0], offsets[entry, 1], offsets[entry, 2]
+                if x * x + y * y + z * z <= limits[level] and found[entry] != pending[n]:
                     votes[labels[found[entry]]] += 1
             most, tied = 0, False
             for entry in range(start[n], start[n + 1]):

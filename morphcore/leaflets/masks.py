@@ -34,16 +34,17 @@ class _Masks:
         for other in less + self._walls:
             mask = sets.subtract(mask, other)
         _, runs = first_hits(mask, coordinates, start, self._reach)
-        return np.append(label(mask).label + 1, np.int32(0))[runs]
+        labels = label(mask).label
+        return (labels.take(runs) + 1) * (runs >= 0) if len(labels) else runs + 1
 
 
 def head_segments(frame: Frame, anatomy: Anatomy, parameters: Parameters) -> np.ndarray:
     """For each lipid a number that it shares with those of its leaflet; 0 for none."""
     heads, tails = anatomy.heads, anatomy.tail_ends
-    spacing, both = parameters.leaflet_spacing, np.concatenate([heads.atoms, tails.atoms])
-    lattice, coordinates = fit(frame.positions, both, frame.box, spacing, spacing)
+    spacing = parameters.leaflet_spacing
+    lattice, coordinates = fit(frame.positions, anatomy.ends, frame.box, spacing, spacing)
     head_points, tail_points = coordinates[: len(heads.atoms)], coordinates[len(heads.atoms) :]
-    excluded = frame.positions[anatomy.excluded]
+    excluded = frame.positions.take(anatomy.excluded, axis=0)
     masks = _Masks(lattice, parameters.hyper_resolution, excluded)
     head_mask, tail_mask = masks.of(head_points), masks.of(tail_points)
     head = masks.segments(head_mask, [tail_mask], head_points, heads.start)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from morphcore.grid.boundary import PATTERN_NORMALS, Boundary, spread_labels
-from morphcore.grid.jit import kernel, u32, u64
+from morphcore.grid.jit import i64, kernel, u32, u64
 from morphcore.grid.runs import find
 from morphcore.grid.threads import spread
 
@@ -28,19 +28,11 @@ def split_by_surface(
     count = len(segments)
     vertex = np.empty(count, np.int32)
     spread(_crossings, count, found, anchors, directors, PATTERN_NORMALS, vertex, cost=50 * count)
-    vertex[segments == 0] = -1
     # Larger segments win contested vertices, so that the order of lipids never matters.
-    place = np.argsort(np.argsort(np.bincount(segments), kind="stable")).astype(np.int32)[segments]
-    crossing = np.flatnonzero(vertex >= 0)
-    owner, queue = (
-        np.full(len(found.pattern), -1, np.int32),
-        np.empty(len(found.pattern) + 1, np.int32),
-    )
-    np.maximum.at(owner, vertex[crossing], place[crossing])
-    crossing = crossing[owner[vertex[crossing]] == place[crossing]]
-    spread_labels(found.neighbours, owner, _COVER_STEPS, queue)
+    place = np.bincount(segments).argsort(kind="stable").argsort()
+    owner, queue = np.empty(len(found.pattern), np.int32), np.empty(len(found.pattern) + 1, np.int32)
     result = np.zeros(count, np.int32)
-    _patches(found.neighbours, vertex, crossing, owner, queue, result)
+    _patches(found.neighbours, vertex, segments, place, owner, queue, result)
     return result
 
 
@@ -79,14 +71,29 @@ def _crossings(
 def _patches(
     neighbours: np.ndarray,
     vertex: np.ndarray,
-    lipids: np.ndarray,
+    segments: np.ndarray,
+    place: np.ndarray,
     owner: np.ndarray,
     queue: np.ndarray,
     result: np.ndarray,
 ) -> None:
-    """Flood each owner's vertices, leaving -1 minus the number of the patch in `owner`."""
+    """Cover the surface, then flood each owner's vertices, leaving -1 minus the number of the
+    patch in `owner`."""
+    for v in range(len(owner)):
+        owner[v] = -1
+    for lipid in range(len(vertex)):
+        if segments[lipid] and vertex[lipid] >= 0:
+            owner[vertex[lipid]] = max(owner[vertex[lipid]], place[segments[lipid]])
+    for lipid in range(len(vertex)):
+        if not segments[lipid] or (
+            vertex[lipid] >= 0 and owner[vertex[lipid]] != place[segments[lipid]]
+        ):
+            vertex[lipid] = -1
+    spread_labels(neighbours, owner, i64(_COVER_STEPS), queue)
     patches = 0
-    for lipid in lipids:
+    for lipid in range(len(vertex)):
+        if vertex[lipid] < 0:
+            continue
         segment = owner[vertex[lipid]]
         if segment >= 0:
             patches += 1

@@ -24,21 +24,22 @@ _SEATED = 0.7  # share of a lone lipid's neighbours that must lie along its axis
 def rejoin(
     labels: np.ndarray,
     points: np.ndarray,
-    axes: Callable[[], np.ndarray],
+    axes: Callable[[np.ndarray], np.ndarray],
     box: np.ndarray | None,
     proteins: np.ndarray,
     signed: bool = True,
 ) -> bool:
     """Relabel in place, and say whether anything changed. Unassigned lipids may join too.
 
-    `axes` gives a unit vector for each of `points`, which if `signed` points to the head.
+    `axes` gives unit vectors for indices of `points`, which if `signed` point to the head.
     """
     asking = _asking(labels, 8 if len(proteins) else 3)
     if not len(asking):
         return False
     lone = labels == 0
-    piece = np.where(lone, labels.max() + np.cumsum(lone), labels)
-    one, other, beside = _contacts(piece, lone, asking, points, axes(), box, proteins, signed)
+    piece, alone = labels.astype(np.intp), lone.nonzero()[0]
+    piece[alone] = labels.max() + np.arange(1, len(alone) + 1)
+    one, other, beside = _contacts(piece, lone, asking, points, axes, box, proteins, signed)
     if not beside.any():
         return False
     before = piece
@@ -58,15 +59,14 @@ def _asking(labels: np.ndarray, thorough: int) -> np.ndarray:
     sizes = np.bincount(labels)
     if len(sizes) == 1:
         return np.arange(len(labels))
+    main = (1 + (-sizes[1:]).argsort(kind="stable")[:2]).tolist()
+    largest = [sizes.item(piece) for piece in main]
+    paired = sum(largest) >= _NEARLY_ALL * len(labels) and largest[-1] >= _PARTNER * largest[0]
+    if sum(largest[: 1 + paired]) == len(labels):
+        return np.empty(0, np.intp)
     step = np.maximum(np.sqrt(sizes) // thorough, 1).astype(int)
-    step[0] = 1
-    main = 1 + np.argsort(-sizes[1:], kind="stable")[:2]
-    paired = (
-        sizes[main].sum() >= _NEARLY_ALL * len(labels)
-        and sizes[main[-1]] >= _PARTNER * sizes[main[0]]
-    )
-    step[main[: 1 + paired]] = 0
-    asking = np.flatnonzero(step[labels])
+    step[0], step[main[: 1 + paired]] = 1, 0
+    asking = (step > 0).take(labels).nonzero()[0]
     return asking[(asking * 2654435761 >> 13) % step[labels[asking]] == 0]
 
 
@@ -75,20 +75,23 @@ def _contacts(
     lone: np.ndarray,
     asking: np.ndarray,
     points: np.ndarray,
-    axes: np.ndarray,
+    axes_of: Callable[[np.ndarray], np.ndarray],
     box: np.ndarray | None,
     proteins: np.ndarray,
     signed: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Pairs of lipids in different pieces that lie along one axis, and whether side by side."""
     start, other, offsets = within(points, points[asking], box, _ACROSS if len(proteins) else REACH)
-    one = np.repeat(asking, np.diff(start))
-    apart = piece[one] != piece[other]
+    one = asking.repeat(start[1:] - start[:-1])
+    apart = piece.take(one) != piece.take(other)
+    if not apart.any():
+        return one[:0], other[:0], apart[:0]
     one, other, offsets = one[apart], other[apart], offsets.compress(apart, axis=0)
-    cosine = np.einsum("ij,ij->i", axes.take(one, axis=0), axes.take(other, axis=0))
+    mine, theirs = axes_of(np.concatenate([one, other])).reshape(2, -1, 3)
+    cosine = np.einsum("ij,ij->i", mine, theirs)
     if signed and not (cosine > _PARALLEL).any():  # whole leaflets, as in any stack
         return one[:0], other[:0], apart[:0]
-    common = axes[one] + np.sign(cosine)[:, None] * axes[other]
+    common = mine + np.sign(cosine)[:, None] * theirs
     height = np.abs(np.einsum("ij,ij->i", offsets, common)) / np.sqrt(2 + 2 * np.abs(cosine))
     near, along = np.einsum("ij,ij->i", offsets, offsets) < REACH**2, np.abs(cosine) > _PARALLEL
     beside = along & (height < _LEVEL) & ((cosine > 0) | (not signed))

@@ -7,6 +7,7 @@ import numpy as np
 from morphcore.files.frame import Frame
 from morphcore.grid.boundary import Boundary, boundary
 from morphcore.grid.density import above
+from morphcore.grid.jit import kernel, u32
 from morphcore.grid.lattice import Lattice
 from morphcore.grid.threads import together
 from morphcore.leaflets.force import force_segment
@@ -53,17 +54,20 @@ def segment(
     anchors = frame.positions.take(anatomy.anchor, axis=0)
 
     def settle() -> None:
-        labels[np.bincount(labels)[labels] < parameters.min_leaflet] = 0
+        labels[(np.bincount(labels) < parameters.min_leaflet).take(labels)] = 0
         force_segment(labels, anchors, frame.box, parameters.force_cutoff)
 
     settle()
     if parameters.leaflet_rule == "surface":
-        if signed := bool(len(anatomy.tail_ends.atoms)):
-            points, axes = markers - pointing, partial(unit, pointing)
-        else:
-            points, axes = markers, partial(head_normals, markers, labels, frame.box)
+        signed = bool(len(anatomy.tail_ends.atoms))
+
+        def axes(some: np.ndarray) -> np.ndarray:
+            if signed:
+                return unit(pointing.take(some, axis=0))
+            return head_normals(markers, labels, frame.box)[some]
+
         proteins = frame.positions.take(anatomy.excluded, axis=0)
-        if rejoin(labels, points, axes, frame.box, proteins, signed):
+        if rejoin(labels, markers - pointing if signed else markers, axes, frame.box, proteins, signed):
             settle()
     return Segmentation(_by_size(labels), markers, pointing)
 
@@ -95,9 +99,22 @@ def segment_density(
 
 def _by_size(labels: np.ndarray) -> np.ndarray:
     """Renumber from 1, largest first; of equal ones, first that with the earliest member."""
-    sizes = np.bincount(labels, minlength=1)
-    first = np.full(len(sizes), len(labels))
-    np.minimum.at(first, labels, np.arange(len(labels)))
-    used, number = 1 + np.flatnonzero(sizes[1:]), np.zeros(len(sizes), np.int32)
-    number[used[np.lexsort((first[used], -sizes[used]))]] = np.arange(1, len(used) + 1)
-    return number[labels]
+    labels = labels.astype(np.int32, copy=False)
+    keys = np.zeros(labels.max(initial=0) + 1, np.int64)
+    number = np.zeros(len(keys), np.int32)
+    used = _rank_keys(labels, keys)
+    number[keys.argsort()[:used]] = np.arange(1, used + 1)
+    return number.take(labels)
+
+
+@kernel
+def _rank_keys(labels: np.ndarray, keys: np.ndarray) -> int:
+    """Negative numbers that sort the labels in use, but for 0; returns how many those are."""
+    used = 0
+    for member in range(len(labels)):
+        label = u32(labels[member])
+        if label:
+            if not keys[label]:
+                keys[label], used = member, used + 1
+            keys[label] -= 1 << 32
+    return used

@@ -1,6 +1,7 @@
 """Which atoms of each lipid the methods look at, and which way each lipid points."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -9,6 +10,7 @@ from morphcore.files.frame import Frame
 from morphcore.grid.jit import helper, i64, kernel, u32, u64
 from morphcore.grid.runs import Runs, find
 from morphcore.grid.threads import spread
+from morphcore.grid.vectors import as_points
 from morphcore.lipids.records import Lipids, Role
 
 
@@ -27,6 +29,11 @@ class Anatomy:
     tail_ends: Part
     anchor: np.ndarray  #: (lipids,) an atom where head meets tail: a linker, else the marker
     excluded: np.ndarray
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """The atoms of `heads`, then those of `tail_ends`."""
+        return np.concatenate([self.heads.atoms, self.tail_ends.atoms])
 
 
 _CHAIN_BREAK = 12.0  # Å between atoms that follow each other in a lipid
@@ -82,7 +89,7 @@ def directors(frame: Frame, lipids: Lipids) -> np.ndarray:
     tails, result = anatomy_of(lipids).tails, np.empty((lipids.n_lipids, 3), np.float32)
     box = np.zeros((3, 3)) if frame.box is None else np.array(frame.box, np.float64, order="C")
     spread(
-        _directors, len(result), np.require(frame.positions, np.float32, ["C", "W"]), box,
+        _directors, len(result), as_points(frame.positions), box,
         lipids.marker.astype(np.int32), tails.atoms, tails.start, result,
         cost=4 * len(tails.atoms),
     )  # fmt: skip

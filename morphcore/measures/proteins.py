@@ -13,6 +13,7 @@ from morphcore.grid.jit import kernel
 from morphcore.grid.neighbours import Cells, bin_points, near, within
 from morphcore.grid.periodic import nearest_image
 from morphcore.grid.threads import spread
+from morphcore.grid.vectors import as_points
 from morphcore.lipids.anatomy import anatomy_of
 from morphcore.lipids.bodies import BLOCK, Copies
 from morphcore.lipids.records import Lipids
@@ -143,7 +144,7 @@ def nearest_atoms(
     radii = np.sqrt(np.einsum("ijk,ijk->ij", members, members).max(axis=1))
     widest = reach + float(radii.max())
     cells = bin_points(blocks[:, 0] + middles[:, 0], box, widest)
-    queries, normal = (np.require(a, np.float32, ["C", "W"]) for a in (queries, normal))
+    queries, normal = as_points(queries), as_points(normal)
     atom, vector = np.full(len(queries), -1, np.int32), np.zeros_like(queries)
 
     def part(first: int, stop: int) -> None:

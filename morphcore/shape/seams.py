@@ -11,13 +11,14 @@ import numpy as np
 
 from morphcore.files.frame import Frame
 from morphcore.grid.density import Field
+from morphcore.grid.jit import helper, i64, kernel, u64
 from morphcore.grid.lattice import Lattice
 from morphcore.grid.neighbours import nearest, within
-from morphcore.grid.runs import lookup
+from morphcore.grid.runs import find, lookup
+from morphcore.grid.vectors import Vector, dot, unit, vector_at
 from morphcore.lipids.anatomy import anatomy_of
 from morphcore.lipids.records import Lipids
 from morphcore.parameters import Parameters
-from morphcore.shape.content import unit
 from morphcore.shape.image import Image, cut, make_field, sample
 
 _IN_SEAM, _BEYOND = 3.0, 8.0  # Å ahead of where head meets tail
@@ -43,15 +44,18 @@ def tail_field(
     lattice, field, level, coordinates = make_field(frame.positions, atoms, frame.box, parameters)
     if parameters.image != "gaussian":
         return lattice, field, level, coordinates
-    anchors, axes = frame.positions.take(anatomy.anchor, axis=0), unit(pointing)
-    buried = np.flatnonzero(_values(lattice, field, anchors + _BEYOND * axes) > level)
-    if len(buried) < _FEWEST:
+    anchors = frame.positions.take(anatomy.anchor, axis=0)
+    probes = np.empty((2, len(anchors), 3), np.float32)
+    _probe(anchors, pointing, probes)
+    beyond, ahead = lattice.locate(probes.reshape(-1, 3)).reshape(probes.shape)
+    buried = np.empty(len(anchors), np.int32)
+    if not (count := _buried(field, level, beyond, ahead, buried)):
         return lattice, field, level, coordinates
-    points = anchors[buried] + _IN_SEAM * axes[buried]
-    buried = buried[_values(lattice, field, points) > _NEARLY * level]
-    seam = _seam_points(anchors, axes, buried, frame.box)
+    start, found, offsets = within(anchors, probes[1].take(buried[:count], 0), frame.box, _AROUND)
+    seam = np.empty((count, 3), np.float32)
+    seam = seam[: _seam_points(anchors, pointing, buried, start, found, offsets, seam)]
     kept = np.ones(len(atoms), bool)
-    for reach in _WIDENINGS:
+    for reach in _WIDENINGS if len(seam) else ():
         if not len(seam := seam[_values(lattice, field, seam) > _NEARLY * level]):
             break
         kept &= nearest(seam, frame.positions[atoms], frame.box, reach)[0] < 0
@@ -64,22 +68,64 @@ def _values(lattice: Lattice, field: Field, points: np.ndarray) -> np.ndarray:
     return np.where(voxels >= 0, field.values.take(voxels), 0) if len(field.values) else 0 * voxels
 
 
+@helper
+def _axis(pointing: np.ndarray, lipid: int) -> Vector:
+    return unit(*vector_at(pointing, lipid))
+
+
+@kernel
+def _probe(anchors: np.ndarray, pointing: np.ndarray, probes: np.ndarray) -> None:
+    """The points `_BEYOND` and `_IN_SEAM` of each lipid."""
+    for lipid in range(len(anchors)):
+        for axis, along in enumerate(_axis(pointing, lipid)):
+            probes[0, lipid, axis] = anchors[lipid, axis] + _BEYOND * along
+            probes[1, lipid, axis] = anchors[lipid, axis] + _IN_SEAM * along
+
+
+@helper
+def _exceeds(field: Field, coordinates: np.ndarray, row: int, level: float) -> bool:
+    at = coordinates[row]
+    number = find(field.support, i64(at[0]), i64(at[1]), i64(at[2]))[1]
+    return (number >= 0) & (field.values[u64(max(number, 0))] > level)
+
+
+@kernel
+def _buried(
+    field: Field, level: float, beyond: np.ndarray, ahead: np.ndarray, buried: np.ndarray
+) -> int:
+    """List the lipids that have tails at both probes, and say how many; none unless a few have."""
+    covered = count = 0
+    for lipid in range(len(buried) if len(field.values) else 0):
+        if _exceeds(field, beyond, lipid, level):
+            buried[count], covered = lipid, covered + 1
+            count += _exceeds(field, ahead, lipid, _NEARLY * level)
+    return count if covered >= _FEWEST else 0
+
+
+@kernel
 def _seam_points(
-    anchors: np.ndarray, axes: np.ndarray, buried: np.ndarray, box: np.ndarray | None
-) -> np.ndarray:
-    """Points midway between each of the `buried` lipids that is in a seam and those it faces."""
-    if not len(buried):
-        return anchors[:0]
-    ahead = anchors[buried] + _IN_SEAM * axes[buried]
-    start, found, offsets = within(anchors, ahead, box, _AROUND)
-    around = np.diff(start)
-    row = np.repeat(np.arange(len(buried)), around)
-    own = axes[buried][row]
-    cosine, height = np.einsum("ij,ij->i", own, axes[found]), np.einsum("ij,ij->i", own, offsets)
-    faces = (cosine < -_ALONG) & (height > -2 * _IN_SEAM)
-    facing, beside, heights = (
-        np.bincount(row, weights, len(buried))
-        for weights in (faces, cosine > _ALONG, faces * (height + _IN_SEAM))
-    )
-    seam = (np.minimum(facing, beside) >= _FEWEST) & (facing + beside >= _LAYERED * around)
-    return anchors[buried[seam]] + (heights[seam] / facing[seam] / 2)[:, None] * axes[buried[seam]]
+    anchors: np.ndarray,
+    pointing: np.ndarray,
+    buried: np.ndarray,
+    start: np.ndarray,
+    found: np.ndarray,
+    offsets: np.ndarray,
+    seam: np.ndarray,
+) -> int:
+    """List points midway between each of the `buried` lipids that is in a seam and those that it
+    faces, given the lipids around its probe, and say how many."""
+    count = 0
+    for row in range(len(seam)):
+        own, facing, beside, heights = _axis(pointing, i64(buried[row])), 0, 0, 0.0
+        for entry in range(start[row], start[row + 1]):
+            cosine = dot(own, _axis(pointing, i64(found[entry])))
+            height = dot(own, vector_at(offsets, entry))
+            if cosine < -_ALONG and height > -2 * _IN_SEAM:
+                facing, heights = facing + 1, heights + height + _IN_SEAM
+            beside += cosine > _ALONG
+        around = start[row + 1] - start[row]
+        if min(facing, beside) >= _FEWEST and facing + beside >= _LAYERED * around:
+            for axis in range(3):
+                seam[count, axis] = anchors[buried[row], axis] + heights / facing / 2 * own[axis]
+            count += 1
+    return count

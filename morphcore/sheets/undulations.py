@@ -10,6 +10,7 @@ import numpy as np
 
 from morphcore.files.frame import Frame
 from morphcore.grid.jit import kernel, subroutine
+from morphcore.grid.vectors import as_points
 from morphcore.lipids.records import Lipids, Role
 from morphcore.measures.records import FrameResult, Undulations
 from morphcore.sheets.plane import Plane
@@ -96,7 +97,7 @@ def _lipid_axes(frame: Frame, lipids: Lipids, middles: np.ndarray) -> tuple[np.n
     if lipids not in _known:
         _known[lipids] = _sites(lipids)
     tops, axes = np.empty((2, lipids.n_lipids, 3))
-    positions = np.require(frame.positions, np.float32, ["C", "W"])
+    positions = as_points(frame.positions)
     _centres(positions, np.array(frame.box, np.float64), middles, *_known[lipids], tops, axes)
     return tops, axes
 
