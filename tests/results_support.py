@@ -9,7 +9,7 @@ import numpy as np
 
 from morphcore.engine.frame import analyse_frame
 from morphcore.lipids.source import Source
-from morphcore.output.derived import write_derived
+from morphcore.output.derived import Derived
 from morphcore.parameters import Parameters
 from morphcore.store import writer
 from morphcore.tracking.timeline import Timeline
@@ -65,7 +65,7 @@ class Writer(writer.Writer):
     """Tracks what it is given, as a run does."""
 
     def __init__(self, folder, lipids, parameters, *args, **options):
-        super().__init__(folder, Timeline(lipids, parameters), write_derived, *args, **options)
+        super().__init__(folder, Timeline(lipids, parameters), Derived, *args, **options)
 
     def add(self, result):
         list(self.replay())

@@ -1,5 +1,6 @@
 """Which curvature each lipid type seeks."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from morphcore.averages.uncertainty import TypeMeans
 from morphcore.lipids.records import Lipids
 from morphcore.measures.records import LipidGeometry
-from morphcore.measures.tables import SURFACE
+from morphcore.measures.tables import SURFACE, leaflet_slots
 
 PREFERENCE_COLUMNS = (
     "leaflet",
@@ -37,15 +38,17 @@ class CurvaturePreference:
 
     def add(self, labels: np.ndarray, geometry: LipidGeometry) -> None:
         """Count one frame, whose `labels` are tracked identities."""
-        values = np.column_stack([geometry.mean, geometry.gaussian]).astype(np.float64)
-        assigned = np.flatnonzero(labels)
-        order = assigned[np.argsort(labels[assigned], kind="stable")]
-        identities, starts = np.unique(labels[order], return_index=True)
-        groups = zip(identities.tolist(), np.split(order, starts)[1:], strict=True)
-        for identity, members in ((0, assigned), *groups):
+        values = np.empty((len(labels), 2))
+        values[:, 0], values[:, 1] = geometry.mean, geometry.gaussian
+        identities, slots = leaflet_slots(labels)
+        # NumPy sorts small integers by their digits, in no time.
+        order = slots.astype(np.min_scalar_type(len(identities))).argsort(kind="stable")
+        ends = np.bincount(slots).cumsum().tolist()
+        groups = zip(identities[1:].tolist(), (order[a:b] for a, b in pairwise(ends)), strict=True)
+        for identity, members in ((0, labels.nonzero()[0]), *groups):
             if identity not in self._means:
                 self._means[identity] = TypeMeans(self._lipids.kind, len(self._lipids.kind_names))
-            self._means[identity].add(values[members], members)
+            self._means[identity].add(values.take(members, axis=0), members)
 
     def rows(self) -> list[dict[str, Any]]:
         """A row for each type in each leaflet, and in all. One frame gives no standard error."""

@@ -9,7 +9,7 @@ from morphcore.averages.uncertainty import Estimate, TypeMeans, series_mean
 from morphcore.lipids.records import Lipids
 from morphcore.measures.quantities import SIDES, Quantity, numbers
 from morphcore.measures.records import FrameResult
-from morphcore.measures.tables import known, measured
+from morphcore.measures.tables import ratio, stacked, summed
 
 ALL = "all"  #: the lipids of every leaflet, whether or not their side is known
 GROUPS = (ALL, *SIDES[1:])
@@ -35,25 +35,25 @@ class RunMeans:
         self._frames.append(means)
         if result.leaflets is None or result.geometry is None:
             return ()
-        assigned, found = result.leaflets.labels > 0, measured(result)
-        sides, area = result.measures["side"].astype(np.intp), known(result.geometry.area)
-        for column, (quantity, values) in enumerate(found.items()):
-            weights = (assigned & np.isfinite(values)) * (area if quantity.by_area else 1.0)
-            sums = np.array(
-                [np.bincount(sides, w, len(SIDES)) for w in (known(values) * weights, weights)]
-            )
-            sums[:, 0] = sums.sum(axis=1)
-            means[:, column] = sums[0] / np.where(sums[1], sums[1], np.nan)
+        # Unassigned lipids go into a group of their own, after the sides.
+        groups = np.where(result.leaflets.labels > 0, result.measures["side"], len(SIDES))
+        values = stacked(result)
+        sums = summed(result, values, groups, len(SIDES) + 1)[..., :-1]
+        sums[..., 0] = sums.sum(axis=2)
+        means[:] = ratio(sums).T
         if self._by_type:
-            self._add_types(np.column_stack(list(found.values())), assigned, sides)
+            self._add_types(np.ascontiguousarray(values.T, np.float64), groups)
         return ()
 
-    def _add_types(self, values: np.ndarray, assigned: np.ndarray, sides: np.ndarray) -> None:
+    def _add_types(self, values: np.ndarray, groups: np.ndarray) -> None:
+        sizes = np.bincount(groups, minlength=len(SIDES)).tolist()
+        sizes[0] = sum(sizes[: len(SIDES)])
         for number, group in enumerate(GROUPS):
-            if len(members := np.flatnonzero(assigned & (sides == number) if number else assigned)):
+            if sizes[number]:
+                members = (groups == number if number else groups < len(SIDES)).nonzero()[0]
                 if group not in self._types:
                     self._types[group] = TypeMeans(self._lipids.kind, len(self._lipids.kind_names))
-                self._types[group].add(values[members], members)
+                self._types[group].add(values.take(members, axis=0), members)
 
     def series(self, quantity: Quantity, group: str = ALL) -> np.ndarray:
         """(frames,) NaN where there is no value."""

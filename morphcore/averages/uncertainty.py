@@ -5,6 +5,7 @@ may also keep its place for the whole run, which no series shows, so a mean over
 certain than the scatter between their own means allows.
 """
 
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,8 +41,12 @@ class SeriesMean:
 
     def add(self, total: ArrayLike, count: ArrayLike = 1.0) -> None:
         """Add a frame in which `count` values sum to `total`."""
-        pair = np.array(np.broadcast_arrays(total, count), np.float64)
-        pair = np.where(np.isfinite(pair[0]), pair, 0)
+        pair = np.empty((2, *np.broadcast(total, count).shape))
+        pair[0], pair[1] = total, count
+        self.add_pair(np.where(np.isfinite(pair[0]), pair, 0))
+
+    def add_pair(self, pair: np.ndarray) -> None:
+        """As `add`, given a finite total and count as one array, which this keeps."""
         if self._frames == self._most * self._length:
             pairs = zip(self._blocks[::2], self._blocks[1::2], strict=True)
             self._blocks, self._length = [a + b for a, b in pairs], 2 * self._length
@@ -64,7 +69,7 @@ class TypeMeans:
     """
 
     def __init__(self, kind: np.ndarray, n_kinds: int) -> None:
-        self._kind, self._n_kinds = kind, n_kinds
+        self._kind, self._n_kinds = kind.astype(np.int32, copy=False), n_kinds
         self._series = SeriesMean()
         self._seen: np.ndarray = np.empty(0, np.intp)
         self._own: np.ndarray = np.empty(0)  # (2, seen, columns): summed excess, and count
@@ -72,17 +77,17 @@ class TypeMeans:
 
     def add(self, values: np.ndarray, lipids: np.ndarray | None = None) -> None:
         """Add a frame's `values` of all lipids, or of the rising indices `lipids`; NaN is none."""
-        lipids = np.arange(len(values)) if lipids is None else lipids
+        from morphcore.measures.sums import add_by_type  # loads numba
+
+        lipids = np.arange(len(values)) if lipids is None else lipids.astype(np.intp, copy=False)
         self._shape = values.shape[1:]
-        values = values.reshape(len(lipids), int(np.prod(self._shape)))
-        known = np.isfinite(values)
-        values, kind = np.where(known, values, 0), self._kind[lipids]
-        totals, counts = self._by_kind(kind, values), self._by_kind(kind, known)
-        average = totals.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
-        self._series.add([totals, totals - counts * average], counts)
-        rows = self._rows(lipids, values.shape[1])
-        self._own[0, rows] += values - known * average
-        self._own[1, rows] += known
+        values = np.ascontiguousarray(values, np.float64).reshape(len(lipids), prod(self._shape))
+        sums = np.zeros((2, 2, self._n_kinds + 1, values.shape[1]))
+        if not len(self._seen):
+            self._make_room(lipids, values.shape[1])
+        while not add_by_type(values, lipids, self._kind, self._seen, self._own, sums):
+            self._make_room(lipids, values.shape[1])
+        self._series.add_pair(sums[:, :, :-1])
 
     @property
     def samples(self) -> np.ndarray:
@@ -120,17 +125,13 @@ class TypeMeans:
         each = _ratio(scatter + _BORROWED * weight * common, freedom + _BORROWED * weight)
         return _ratio(each * weight * lipids, counts**2), counts
 
-    def _rows(self, lipids: np.ndarray, columns: int) -> np.ndarray | slice:
+    def _make_room(self, lipids: np.ndarray, columns: int) -> None:
         """Only lipids that were seen have a row, as each micelle may have means of its own."""
-        if self._own.ndim == 3 and np.array_equal(lipids, self._seen):
-            return slice(None)
         seen = np.union1d(self._seen, lipids)
-        if self._own.ndim != 3 or len(seen) > len(self._seen):
-            own = np.zeros((2, len(seen), columns))
-            if len(self._seen):
-                own[:, np.searchsorted(seen, self._seen)] = self._own
-            self._seen, self._own = seen, own
-        return np.searchsorted(seen, lipids)
+        own = np.zeros((2, len(seen), columns))
+        if len(self._seen):
+            own[:, np.searchsorted(seen, self._seen)] = self._own
+        self._seen, self._own = seen, own
 
     def _by_kind(self, kind: np.ndarray, values: np.ndarray) -> np.ndarray:
         return np.column_stack([np.bincount(kind, column, self._n_kinds) for column in values.T])

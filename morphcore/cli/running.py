@@ -56,9 +56,11 @@ def machine(args: argparse.Namespace) -> Iterator["Machine"]:
             tqdm.monitor_interval = 0  # no extra thread
             bar = stack.enter_context(tqdm(total=total, unit="frame", leave=False, delay=0.5))
 
+    def say(text: str) -> None:
+        if not args.quiet:
+            (bar.write if bar is not None else print)(f"morph: {text}", file=sys.stderr)
+
     with ExitStack() as stack:
         if not args.quiet:
-            stack.enter_context(
-                on_compiling(lambda say: print(f"morph: {say} ...", file=sys.stderr))
-            )
-        yield Machine(args.threads, args.workers, args.scheduler, progress)
+            stack.enter_context(on_compiling(lambda what: say(f"{what} ...")))
+        yield Machine(args.threads, args.workers, args.scheduler, progress, say)

@@ -60,8 +60,8 @@ class StoredInput:
         import numpy as np
 
         from morphcore.lipids.source import Source
-        from morphcore.store.feed import source_of
         from morphcore.store.manifest import read_manifest
+        from morphcore.store.surfaces import source_of
 
         source, inputs = source_of(self.results), self.results.inputs
         source.selections = replace(source.selections, index=self._index)

@@ -28,6 +28,7 @@ from morphcore.shape.image import Image, make_image, same_field
 from morphcore.shape.margins import find_margin
 from morphcore.shape.morphology import by_size, describe
 from morphcore.shape.placing import drawable
+from morphcore.shape.records import Surface
 from morphcore.shape.seams import tail_image
 from morphcore.shape.whole import Unsplitter, held_lipids
 from morphcore.sheets.undulations import undulations
@@ -141,18 +142,18 @@ def _shape_parts(
         return {"morphology": found, "aggregate_of_lipid": place[component]}
 
     def curved() -> dict[str, Any]:
-        if "surface" not in parts and "geometry" not in parts:
-            return {}
-        margin = find_margin(image, smooth, positions, lipids, pointing)
-        bent = bending(image, smooth, parameters.scale, margin)
-        return {"curved": (smooth, bent)} | (to_draw(bent) if "surface" in parts else {})
-
-    def to_draw(bent: Bending) -> dict[str, Any]:
+        found: dict[str, Any] = {}
         unsplitter = Unsplitter(image)
+        if "surface" in parts or "whole" in parts:
+            markers = positions.take(lipids.marker, axis=0)
+            found["whole_shift"] = unsplitter.lipid_shifts(held, markers, pointing)
+        if "surface" in parts or "geometry" in parts:
+            margin = find_margin(image, smooth, positions, lipids, pointing)
+            found["curved"] = smooth, (bent := bending(image, smooth, parameters.scale, margin))
+        return found | ({"surface": to_draw(bent, unsplitter)} if "surface" in parts else {})
+
+    def to_draw(bent: Bending, unsplitter: Unsplitter) -> Surface:
         surface = drawable(image, smooth, bent, positions, atoms, coordinates, unsplitter)
-        shift = unsplitter.lipid_shifts(
-            held, positions.take(lipids.marker, axis=0), pointing, surface
-        )
         if parameters.local_curvature == "patterns":
             from morphcore.shape.patterns import pattern_curvature  # loads scipy
 
@@ -162,7 +163,7 @@ def _shape_parts(
                 placing = positions, atoms, coordinates, Unsplitter(shown)
                 surface = drawable(shown, shell, bending(shown, shell, 0), *placing)
             surface = local.colour(surface)
-        return {"surface": surface, "whole_shift": shift}
+        return surface
 
     numbers, drawing = together(in_numbers, curved, cost=_overlap_cost(atoms))
     found = numbers | drawing

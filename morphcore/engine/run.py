@@ -8,7 +8,7 @@ import numpy as np
 from morphcore.engine.cautions import Cautions
 from morphcore.engine.cluster import Analyse
 from morphcore.engine.frame import analyse_frame
-from morphcore.engine.stream import ALL_CORES, Machine, stream
+from morphcore.engine.stream import ALL_CORES, Drawn, Machine, stream
 from morphcore.files.frame import Frame
 from morphcore.lipids.records import Lipids
 from morphcore.lipids.source import Source
@@ -40,6 +40,11 @@ class Run:
         self.checked = Cautions(source, parameters).checked
         self._analyse = analyse
 
+    @property
+    def is_standard(self) -> bool:
+        """Whether the parameters say all about how a frame is analysed."""
+        return self._analyse is analyse_frame
+
     def measure(self, frame: Frame, parts: Sequence[str] | None = None) -> FrameResult:
         """It changes nothing here, so it may be called anywhere and in any order."""
         return self._analyse(frame, self.source.lipids, self.parameters, parts or self.parts)
@@ -49,15 +54,15 @@ class Run:
         return self.timeline.add(self.checked(result))
 
     def over(
-        self, frames: Sequence[int], machine: Machine = ALL_CORES
+        self, frames: Sequence[int], machine: Machine = ALL_CORES, drawn: Drawn | None = None
     ) -> Generator[FrameResult, None, None]:
-        """Each of `frames` that can be read, tracked."""
+        """Each of `frames` that can be read, tracked. Only the `drawn` need a surface."""
         source = self.source
         # Solvent is often most of a file, and need not be read for most parts.
-        dry = self._analyse is analyse_frame and _WITH_SOLVENT.isdisjoint(self.parts)
+        dry = self.is_standard and _WITH_SOLVENT.isdisjoint(self.parts)
         if dry and isinstance(source, Source):
             source = source.leading()
-        found = stream(source, frames, self.parameters, self.parts, machine, self._analyse)
+        found = stream(source, frames, self.parameters, self.parts, machine, self._analyse, drawn)
         with closing(found):
             yield from map(self.add, found)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -22,6 +23,8 @@ from morphcore.parameters import Parameters
 
 #: From this many atoms on, threads share one frame, so that memory holds only one analysis.
 _LARGE_FRAME = 2_000_000
+#: Whether the surface is wanted of the frame with that place among those that can be read
+Drawn = Callable[[int], bool]
 
 
 def _unwatched(done: int, total: int) -> None:
@@ -38,6 +41,7 @@ class Machine:
     progress: Callable[[int, int], object] = (
         _unwatched  #: hears of frames done and in all; may raise
     )
+    say: Callable[[str], object] = str  #: hears what is worth knowing before a long wait
 
     def __post_init__(self) -> None:
         if self.workers < 1 or (self.threads or 0) < 0:
@@ -64,12 +68,13 @@ def stream(
     parts: Sequence[str] = PARTS,
     machine: Machine = ALL_CORES,
     analyse: cluster.Analyse = analyse_frame,
+    drawn: Drawn | None = None,
 ) -> Generator[Any, None, None]:
     """What `analyse` gives for each frame. Unreadable frames are skipped with a warning."""
     machine.prepare(parts)
     if machine.scheduler is None and (machine.workers == 1 or len(frames) < 2):
         threads = machine.threads or available()
-        found = _on_threads(source, frames, parameters, parts, analyse, threads)
+        found = _on_threads(source, frames, parameters, parts, analyse, threads, drawn)
     else:
         job = cluster.Job.of(source, parameters, parts, analyse, machine.threads or 1)
         if machine.scheduler is None:
@@ -93,25 +98,29 @@ def _on_threads(
     parts: Sequence[str],
     analyse: cluster.Analyse,
     threads: int,
+    drawn: Drawn | None,
 ) -> Iterator[FrameResult]:
     """The calling thread reads ahead while the others analyse; one thread does both."""
     shared = len(frames) < threads or len(source.lipids.role) >= _LARGE_FRAME
     at_once, each = (1, threads) if shared else (threads, 1)
 
-    def work(frame: Frame) -> FrameResult:
+    bare = [part for part in parts if part != "surface"]
+
+    def work(place: int, frame: Frame) -> FrameResult:
         with using(each):
-            return analyse(frame, source.lipids, parameters, parts)
+            wanted = bare if drawn and not drawn(place) else parts
+            return analyse(frame, source.lipids, parameters, wanted)
 
     # BLAS would start a thread per core for matrices of three columns.
     with threadpool_limits(1, "blas"):
         if threads == 1 or len(frames) == 1:
-            yield from map(work, readable(source, frames))
+            yield from starmap(work, enumerate(readable(source, frames)))
             return
         pool = ThreadPoolExecutor(at_once, "morphcore-frame")
         pending: deque[Future[FrameResult]] = deque()
         try:
-            for frame in readable(source, frames):
-                pending.append(pool.submit(work, frame))
+            for place, frame in enumerate(readable(source, frames)):
+                pending.append(pool.submit(work, place, frame))
                 if len(pending) >= 2 * at_once:
                     yield pending.popleft().result()
             while pending:

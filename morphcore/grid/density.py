@@ -118,7 +118,9 @@ def _splat(
                     at = (row - first) * stride + x * depth + lane
                     column = load(along_z, weights + lane)
                     for tap in range(taps):
-                        added = scaled(scaled(column, along_x[place_x, tap]), along_y[place_y, line])
+                        added = scaled(
+                            scaled(column, along_x[place_x, tap]), along_y[place_y, line]
+                        )
                         store(ring, at, add(load(ring, at), added))
                         at += depth
         used |= count > 0

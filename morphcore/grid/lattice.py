@@ -91,7 +91,11 @@ def tile(box: np.ndarray, spacing: float) -> Lattice:
 
 def _tile(box: np.ndarray, spacing: float) -> Lattice:
     (lx, _, _), (bx, ly, _), (cx, cy, lz) = box.tolist()
-    nx, ny, nz = max(1, round(lx / spacing)), max(1, round(ly / spacing)), max(1, round(lz / spacing))
+    nx, ny, nz = (
+        max(1, round(lx / spacing)),
+        max(1, round(ly / spacing)),
+        max(1, round(lz / spacing)),
+    )
     ax, by = lx / nx, ly / ny
     yx, zy = round(bx / ax), round(cy / by)
     bx = (bx - yx * ax) / ny
@@ -247,7 +251,10 @@ def unpack_winding(packed: int) -> tuple[int, int, int]:
     """Counts of the box vectors a, b and c."""
     half = _B // 2
     lifted = packed + half * (1 + _B + _C)
-    return lifted % _B - half, lifted // _B % _B - half, lifted // _C % _B - half
+    return (lifted & _B - 1) - half, (lifted >> 20 & _B - 1) - half, (lifted >> 40 & _B - 1) - half
+
+
+winding_counts = helper(unpack_winding)  #: the same in a kernel
 
 
 def unpack_windings(packed: np.ndarray) -> np.ndarray:

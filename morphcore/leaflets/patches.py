@@ -30,7 +30,10 @@ def split_by_surface(
     spread(_crossings, count, found, anchors, directors, PATTERN_NORMALS, vertex, cost=50 * count)
     # Larger segments win contested vertices, so that the order of lipids never matters.
     place = np.bincount(segments).argsort(kind="stable").argsort()
-    owner, queue = np.empty(len(found.pattern), np.int32), np.empty(len(found.pattern) + 1, np.int32)
+    owner, queue = (
+        np.empty(len(found.pattern), np.int32),
+        np.empty(len(found.pattern) + 1, np.int32),
+    )
     result = np.zeros(count, np.int32)
     _patches(found.neighbours, vertex, segments, place, owner, queue, result)
     return result

@@ -67,7 +67,9 @@ def segment(
             return head_normals(markers, labels, frame.box)[some]
 
         proteins = frame.positions.take(anatomy.excluded, axis=0)
-        if rejoin(labels, markers - pointing if signed else markers, axes, frame.box, proteins, signed):
+        if rejoin(
+            labels, markers - pointing if signed else markers, axes, frame.box, proteins, signed
+        ):
             settle()
     return Segmentation(_by_size(labels), markers, pointing)
 

@@ -105,6 +105,11 @@ class Source(System):
     def __len__(self) -> int:
         return len(self._frames)
 
+    @property
+    def from_files(self) -> bool:
+        """Whether `paths` give these frames again; a Universe may have changed them."""
+        return isinstance(self._frames, FileFrames)
+
     def widened(self, also: np.ndarray | None = None) -> Self:
         """The same frames and lipids, indexed like all the atoms of the Universe, as viewers are.
 

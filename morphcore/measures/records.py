@@ -12,7 +12,7 @@ from morphcore.shape.space_records import Compartment, Crossing, PoreWater, Vesi
 LIPID_PARTS = ("leaflets", "geometry", "measures")
 #: The other parts are of use only if they are kept.
 PRINTED_PARTS = (*LIPID_PARTS, "morphology", "compartments")
-PARTS = (*PRINTED_PARTS, "surface", "undulations", "tallies")
+PARTS = (*PRINTED_PARTS, "surface", "whole", "undulations", "tallies")
 #: Columns of the tally `protein_place`. FACING is the cosine between a lipid's normal and z.
 DISTANCE, X, Y, HEIGHT, FACING, THICKNESS = range(6)
 
@@ -74,7 +74,7 @@ class FrameResult:
     #: (lipids,) int32 index into `morphology.aggregates`, or -1; set with `morphology`
     aggregate_of_lipid: np.ndarray | None = None
     #: (lipids, 3) int8 box vectors that move each lipid's marker atom onto its aggregate made
-    #: whole, matching `surface.whole_shift`; set with `surface`
+    #: whole, matching `surface.whole_shift`; set with `surface`, or as the part "whole"
     whole_shift: np.ndarray | None = None
     #: (up to 96, 3) float32 positions of the same atoms of the proteins, which say how those move
     protein: np.ndarray | None = None

@@ -10,6 +10,7 @@ from morphcore.measures.records import FrameResult
 
 SURFACE = "head markers"
 MEASURES = tuple(quantity.column for quantity in numbers())
+_AREA = numbers().index(QUANTITIES["area"])
 # Later quantities follow `surface`, so that no column changes its place.
 _LAST_COLUMNS = (*MEASURES[:4], "surface", *MEASURES[4:])
 LEAFLET_COLUMNS = ("leaflet", "n_lipids", "area_A2", *_LAST_COLUMNS)
@@ -26,6 +27,26 @@ def measured(result: FrameResult) -> dict[Quantity, np.ndarray]:
     return {quantity: missing if row is None else row for quantity, row in found.items()}
 
 
+def stacked(result: FrameResult) -> np.ndarray:
+    """(quantities, lipids) of `measured`."""
+    return np.array(list(measured(result).values()))
+
+
+def summed(
+    result: FrameResult, values: np.ndarray, groups: np.ndarray, size: int, by_area: bool = True
+) -> np.ndarray:
+    """`sums_by` of the `stacked` values. With `by_area`, those that ask for it weigh by area."""
+    from morphcore.measures.sums import sums_by  # loads numba
+
+    weighted = np.array([by_area and quantity.by_area for quantity in numbers()])
+    return sums_by(groups, size, values, values[_AREA], weighted)
+
+
+def ratio(sums: np.ndarray) -> np.ndarray:
+    """The means from sums and their weights; NaN where there is none."""
+    return sums[0] / np.where(sums[1], sums[1], np.nan)
+
+
 def leaflet_rows(result: FrameResult, by: str = "leaflet") -> list[dict[str, Any]]:
     """A row for each leaflet of one frame, or `by` "side" for each side.
 
@@ -35,12 +56,15 @@ def leaflet_rows(result: FrameResult, by: str = "leaflet") -> list[dict[str, Any
     if result.leaflets is None or result.geometry is None:
         return []
     identities, slots = _groups(result, by)
-    size, area = len(identities), known(result.geometry.area)
-    columns = {by: identities, "n_lipids": np.bincount(slots, minlength=size)}
-    columns["area_A2"] = np.bincount(slots, area, size)
-    for quantity, values in measured(result).items():
-        columns[quantity.column] = means_by(slots, size, values, area if quantity.by_area else 1.0)
-    return _rows(columns, slice(1, None))
+    sums = summed(result, stacked(result), slots, len(identities))
+    heads = (
+        identities,
+        np.bincount(slots, minlength=len(identities)).tolist(),
+        sums[0, _AREA].tolist(),
+    )
+    rows = zip(*heads, *ratio(sums).tolist(), strict=True)
+    names = by, "n_lipids", "area_A2", *MEASURES
+    return [dict(zip(names, row, strict=True), surface=SURFACE) for row in rows][1:]
 
 
 def type_rows(result: FrameResult, lipids: Lipids, by: str = "leaflet") -> list[dict[str, Any]]:
@@ -50,30 +74,26 @@ def type_rows(result: FrameResult, lipids: Lipids, by: str = "leaflet") -> list[
     identities, slots = _groups(result, by)
     kinds = len(lipids.kind_names)
     groups, size = slots * kinds + lipids.kind, len(identities) * kinds
-    columns = {
-        by: np.repeat(identities, kinds),
-        "lipid_type": np.tile(lipids.kind_names, len(identities)),
-        "n_lipids": np.bincount(groups, minlength=size),
-    }
-    columns |= {q.column: means_by(groups, size, values) for q, values in measured(result).items()}
-    return _rows(columns, np.flatnonzero(columns["n_lipids"][kinds:]) + kinds)
+    counts = np.bincount(groups, minlength=size)
+    chosen = counts[kinds:].nonzero()[0] + kinds
+    means = ratio(summed(result, stacked(result), groups, size, by_area=False)[..., chosen])
+    names, rows = (by, "lipid_type", "n_lipids", *MEASURES), []
+    for group, own in zip(chosen.tolist(), means.T.tolist(), strict=True):
+        row = identities[group // kinds], lipids.kind_names[group % kinds], counts.item(group), *own
+        rows.append(dict(zip(names, row, strict=True), surface=SURFACE))
+    return rows
 
 
-def _groups(result: FrameResult, by: str) -> tuple[np.ndarray, np.ndarray]:
+def _groups(result: FrameResult, by: str) -> tuple[list[Any], np.ndarray]:
     present, slots = leaflet_slots(QUANTITIES[by].of_lipids(result))
-    return np.take(SIDES, present) if by == "side" else present, slots
-
-
-def _rows(columns: dict[str, np.ndarray], chosen: Any) -> list[dict[str, Any]]:
-    rows = zip(*(column[chosen].tolist() for column in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True), surface=SURFACE) for row in rows]
+    return [SIDES[n] if by == "side" else n for n in present.tolist()], slots
 
 
 def leaflet_slots(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """0 and the identities present, and each lipid's index into them."""
     present = np.bincount(labels, minlength=1) > 0
     present[0] = True
-    return np.flatnonzero(present), (np.cumsum(present) - 1)[labels]
+    return present.nonzero()[0], (present.cumsum() - 1).take(labels)
 
 
 def known(values: np.ndarray) -> np.ndarray:

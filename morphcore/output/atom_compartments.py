@@ -10,8 +10,8 @@ from morphcore.errors import MorphError
 from morphcore.lipids.recognise import recognise
 from morphcore.scene.colours import category_colours
 from morphcore.store.drawing import short
-from morphcore.store.feed import source_of
 from morphcore.store.results import Results
+from morphcore.store.surfaces import source_of
 
 
 class AtomCompartments:

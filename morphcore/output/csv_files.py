@@ -16,6 +16,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 def cell(value: Any) -> str:
     """`value` as CSV text: missing numbers are empty, and text can never be a formula."""
+    if type(value) is float:  # most cells
+        return f"{value:.12g}" if value == value else ""
+    if type(value) is int:
+        return str(value)
     if value is None:
         return ""
     if isinstance(value, bool | np.bool_ | int | np.integer):
@@ -51,7 +55,7 @@ class Table:
                 self._begin(row)
             if unknown := row.keys() - self._columns:
                 raise KeyError(f"the table has no column {sorted(unknown)}")
-            self._writer.writerow(cell(row.get(column)) for column in self._columns)
+            self._writer.writerow(map(cell, map(row.get, self._columns)))
 
 
 def open_csv(path: str | Path) -> TextIO:

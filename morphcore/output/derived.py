@@ -1,77 +1,113 @@
-"""The files that are made from the frames once all are there: tables, plots and the report."""
+"""The files that follow from the frames: tables, plots and the report."""
 
 import math
+import shutil
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import Any
 
 import numpy as np
 
 from morphcore.engine.digest import Digest
 from morphcore.engine.story import text_summary
 from morphcore.lipids.system import System
+from morphcore.measures.records import FrameResult
 from morphcore.output.csv_files import Table, open_csv
 from morphcore.output.report.material import Material
 from morphcore.output.report.page import READ, report
 from morphcore.store.layout import PLOTS, REPORT, RESIDS
 from morphcore.store.manifest import Manifest
-from morphcore.store.tables import TABLES, Listing, Row, Stored, rows_of
+from morphcore.store.tables import TABLES, Listing, Row, frame_rows
+from morphcore.tracking.timeline import Timeline
 
 _MOST_FRAMES = 300  # of which the report keeps rows
 _MOST_PICTURED = 300_000  # lipids; more would take much time and memory, and show little
+_IN_MEMORY = 2**20  # bytes of a table; the rest waits in a file without a name
 
 
-def write_derived(
-    folder: Path,
-    manifest: Manifest,
-    run: Stored,
-    with_plots: bool,
-    source: System | None = None,
-    with_pictures: bool = True,
-) -> Manifest:
-    """Returns what the manifest gains. Pictures of proteins need the `source`."""
-    timeline = run.timeline
-    timeline.question_rates()
-    if timeline.resids is not None:
-        np.save(folder / RESIDS, np.asarray(timeline.resids, "<i8"), allow_pickle=False)
-    digest = Digest(timeline, manifest["inputs"]["fitted"], by_type=True)
-    material = Material(manifest, digest, *_write_tables(folder, run, digest), charted=with_plots)
-    if with_plots and len(timeline.frames) > 1:
-        from morphcore.output import charts  # matplotlib takes longer to load than a frame
+class Derived:
+    """Takes each tracked frame as it comes, so that none is read again, and writes at the end.
 
-        (folder / "plots").mkdir(exist_ok=True)
-        for name, function in PLOTS.items():
-            getattr(charts, function)(timeline).savefig(folder / name)
-        material.plots = {Path(name).stem: (folder / name).read_bytes() for name in PLOTS}
-    if with_plots and with_pictures and timeline.lipids.n_lipids <= _MOST_PICTURED:
-        from morphcore.output.report.pictures import Painter
+    `n_frames` is how many to expect. Pictures of proteins need the `source`.
+    """
 
-        material.painter = Painter(folder, source)
-    (folder / REPORT).write_text(report(material), "utf-8", "backslashreplace")
-    return {"summary": text_summary(digest)}
+    def __init__(
+        self,
+        folder: Path,
+        timeline: Timeline,
+        n_frames: int = 1,
+        source: System | None = None,
+        with_pictures: bool = True,
+    ) -> None:
+        self._folder, self._timeline = folder, timeline
+        self._source, self._with_pictures = source, with_pictures
+        self._digest = digest = Digest(timeline, None, by_type=True)
+        listings = {name: make(timeline) for name, make in TABLES.items()}
+        listings["averages"] = Listing(digest.means.columns, digest.add, digest.means.rows)
+        self._listings = {name: one for name, one in listings.items() if one.of_frame}
+        self._files = ExitStack()
+        self._tables: dict[str, tuple[Any, Table]] = {}
+        self._kept, self._sizes = {name: list[Row]() for name in READ}, Counter[str]()
+        self._added, self._every = 0, math.ceil(n_frames / _MOST_FRAMES)
 
+    def add(self, result: FrameResult) -> None:
+        for name, rows in frame_rows(self._listings, result):
+            self._write(name, rows, reported=self._added % self._every == 0)
+        self._added += 1
 
-def _write_tables(
-    folder: Path, run: Stored, digest: Digest
-) -> tuple[dict[str, list[Row]], Counter[str]]:
-    """Returns the rows that the report reads, and the size of each table."""
-    (folder / "tables").mkdir(exist_ok=True)
-    listings = {name: make(run.timeline) for name, make in TABLES.items()}
-    listings["averages"] = Listing(digest.means.columns, digest.add, digest.means.rows)
-    frames = run.timeline.frames
-    sample = {None, *(f.index for f in frames[:: -math.ceil(len(frames) / _MOST_FRAMES)])}
-    kept, sizes = {name: list[Row]() for name in READ}, Counter[str]()
-    with ExitStack() as files:
-        tables = {
-            name: Table(
-                files.enter_context(open_csv(folder / f"tables/{name}.csv")), listing.columns
+    def close(self) -> None:
+        self._files.close()
+
+    def finish(self, manifest: Manifest, with_plots: bool) -> Manifest:
+        """Returns what the manifest gains."""
+        folder, timeline, digest = self._folder, self._timeline, self._digest
+        timeline.question_rates()
+        if timeline.resids is not None:
+            np.save(folder / RESIDS, np.asarray(timeline.resids, "<i8"), allow_pickle=False)
+        digest.fitted = manifest["inputs"]["fitted"]
+        self._finish_tables()
+        material = Material(manifest, digest, self._kept, self._sizes, charted=with_plots)
+        if with_plots and len(timeline.frames) > 1:
+            from morphcore.output import charts  # matplotlib takes longer to load than a frame
+
+            (folder / "plots").mkdir(exist_ok=True)
+            for name, function in PLOTS.items():
+                getattr(charts, function)(timeline).savefig(folder / name)
+            material.plots = {Path(name).stem: (folder / name).read_bytes() for name in PLOTS}
+        if with_plots and self._with_pictures and timeline.lipids.n_lipids <= _MOST_PICTURED:
+            from morphcore.output.report.pictures import Painter
+
+            material.painter = Painter(folder, self._source)
+        (folder / REPORT).write_text(report(material), "utf-8", "backslashreplace")
+        return {"summary": text_summary(digest)}
+
+    def _finish_tables(self) -> None:
+        (self._folder / "tables").mkdir(exist_ok=True)
+        frames = self._timeline.frames
+        sample = {None, *(summary.index for summary in frames[:: self._every])}
+        for name, make in TABLES.items():
+            listing = self._listings[name] = self._listings.get(name) or make(self._timeline)
+            self._write(name, (), reported=False)
+            for row in listing.at_end():
+                self._write(name, [row], reported=row.get("frame") in sample)
+            waiting = self._tables[name][0]
+            with waiting, open_csv(self._folder / f"tables/{name}.csv") as file:
+                waiting.seek(0)
+                shutil.copyfileobj(waiting, file)
+
+    def _write(self, name: str, rows: Iterable[Row], reported: bool) -> None:
+        if name not in self._tables:
+            text: dict[str, Any] = {"mode": "w+", "encoding": "utf-8", "newline": ""}
+            file: Any = SpooledTemporaryFile(_IN_MEMORY, dir=self._folder, **text)  # noqa: SIM115
+            self._tables[name] = (
+                self._files.enter_context(file),
+                Table(file, self._listings[name].columns),
             )
-            for name, listing in listings.items()
-        }
-        for name, rows in rows_of(listings, run):
-            for row in rows:
-                tables[name].add([row])
-                sizes[name] += 1
-                if name in kept and row.get("frame") in sample:
-                    kept[name].append(row)
-    return kept, sizes
+        rows = list(rows)
+        self._tables[name][1].add(rows)
+        self._sizes[name] += len(rows)
+        if reported and name in self._kept:
+            self._kept[name] += rows

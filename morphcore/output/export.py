@@ -25,8 +25,9 @@ from morphcore.scene.style import CURVATURES, Style
 from morphcore.scene.voxels import joined
 from morphcore.shape.volume import dense_volume
 from morphcore.store.arrays import scratch_path
-from morphcore.store.feed import open_feed, source_of, with_surface
+from morphcore.store.feed import open_feed
 from morphcore.store.results import Results
+from morphcore.store.surfaces import source_of, with_surface
 
 _SAME_PLACE = 0.02  # Å
 _SHELL = 2.0  # voxels either side of the surface that carry its values in a volume
@@ -45,7 +46,10 @@ class Export:
             raise MorphError(
                 f"Frame {frame} was not analysed; choose from {', '.join(map(str, listed))}."
             )
-        self._chosen, self._stored = frame, results[0 if frame is None else frames.index(frame)]
+        self._chosen, self._stored = (
+            frame,
+            results.as_stored(0 if frame is None else frames.index(frame)),
+        )
 
     def write(self, path: Path) -> None:
         """The suffix sets the format. A failure leaves whatever was at `path`."""

@@ -14,18 +14,20 @@ from morphcore.engine.run import Run
 from morphcore.engine.stream import ALL_CORES, Machine
 from morphcore.errors import warn
 from morphcore.files.boxes import BadFrame
+from morphcore.lipids.source import Source
 from morphcore.lipids.system import System
 from morphcore.measures.records import FrameResult
-from morphcore.output.derived import write_derived
+from morphcore.output.derived import Derived
 from morphcore.output.naming import question_name
 from morphcore.store.contents import Contents
 from morphcore.store.inputs import Inputs
 from morphcore.store.layout import REPORT
 from morphcore.store.resuming import cannot_resume, remaining
-from morphcore.store.writer import Writer
+from morphcore.store.writer import Plan, Writer
 
 _VIEWABLE = (".gro", ".pdb")  # both PyMOL and VMD read these, with or without a trajectory
 _EVERYTHING = Contents()
+_PATIENCE = 0.2  # seconds of frames that a kill may cost
 
 
 def into_folder(
@@ -55,11 +57,14 @@ def into_folder(
     structure = paths[0] if paths else None
     inputs = Inputs(structure, tuple(paths[1:]), len(source), scale, fitted=source.fitted)
     options = inputs, overwrite, resume, contents, asdict(source.selections), copy
-    derive = partial(write_derived, source=source, with_pictures=pictures)
-    with Writer(folder, run.timeline, derive, *options) as writer:
+    derive = partial(Derived, n_frames=len(frames), source=source, with_pictures=pictures)
+    repeatable = isinstance(source, Source) and source.from_files and run.is_standard
+    plan = Plan(1 if found else len(frames), repeatable, machine.say, _PATIENCE)
+    with Writer(folder, run.timeline, derive, *options, plan) as writer:
         rest = _left_to_do(writer, source, frames)
         yield from writer.replay()
-        with closing(run.over(rest, machine)) as results:
+        done = len(run.timeline.frames)
+        with closing(run.over(rest, machine, lambda n: writer.keeps_surface(done + n))) as results:
             for result in (found or results) if rest else ():
                 writer.add(result)
                 yield result

@@ -1,6 +1,7 @@
 """What a stage is built round: the lipids of a frame with each aggregate in one piece."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -28,7 +29,7 @@ class Body:
         if (leaflets := result.leaflets) is not None:
             seats = leaflets.heads.astype(np.float64) - SEAT * leaflets.directors
             if ranks and result.whole_shift is not None and result.aggregate_of_lipid is not None:
-                seats += result.whole_shift @ box
+                seats += result.whole_shift.astype(float) @ box
                 return cls(seats, leaflets.directors, result.aggregate_of_lipid, ranks)
             return cls(seats, leaflets.directors, np.full(len(seats), -1), ())
         if (surface := result.surface) is None or not len(surface.centres):
@@ -37,7 +38,7 @@ class Body:
         alone = len(ranks) == 1
         return cls(seats, np.zeros_like(seats), np.full(len(seats), alone - 1), ranks[:alone])
 
-    @property
+    @cached_property
     def main(self) -> np.ndarray:
         """Which belong to the largest aggregate; all, if none do."""
         largest = self.aggregate == 0

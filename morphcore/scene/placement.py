@@ -42,12 +42,12 @@ class Placement:
         lost = on_protein and result.protein is None
         drift = np.zeros(3) if lost else stage.drift_to(anchor, box)
         centre = stage.centre + drift - drift.clip(-_PLAY, _PLAY)
-        homes, inside = np.zeros((len(body.ranks), 3)), body.aggregate >= 0
+        homes = np.zeros((len(body.ranks), 3))
         reach = np.inf if walled or body.main.mean() < 0.5 else stage.reach
         if len(walled) < 3 and len(homes):
-            owner, n = body.aggregate[inside], len(homes)
-            sums = np.stack([np.bincount(owner, x, n) for x in body.seats[inside].T], axis=1)
-            middles = sums / np.maximum(np.bincount(owner, minlength=n), 1)[:, None]
+            slot, n = body.aggregate.astype(np.intp) + 1, len(homes) + 1
+            sums = np.array([np.bincount(slot, x, n) for x in body.seats.T])
+            middles = (sums / np.maximum(np.bincount(slot, minlength=n), 1)).T[1:]
             free = set(cell.AXES) - set(walled)
             moved = cell.wrapped(middles, centre, box, free)
             moved = moved if walled else cell.nearest(middles, centre, box)

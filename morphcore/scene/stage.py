@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from morphcore.grid.periodic import nearest_image
+from morphcore.grid.periodic import inverse_of, nearest_image
 from morphcore.measures.records import FrameResult
 from morphcore.scene import cell
 from morphcore.scene.body import Body, endless_axes
@@ -70,7 +70,7 @@ class Stage:
     def drift_to(self, anchor: np.ndarray, box: np.ndarray | None) -> np.ndarray:
         """Å that the subject has moved along the box vectors that it is held on."""
         drift = nearest_image(anchor - self.anchor, box)
-        return drift * self.held if box is None else drift @ np.linalg.inv(box) * self.held @ box
+        return drift * self.held if box is None else drift @ inverse_of(box) * self.held @ box
 
 
 def subject_defect(result: FrameResult) -> Defect | None:
@@ -88,13 +88,13 @@ def anchor_of(result: FrameResult, body: Body, on_protein: bool, walled: bool) -
     if on_protein and result.protein is not None:
         return as_one_body(result.protein, result.box).mean(axis=0)
     if result.box is None or not (walled or any(body.ranks)):
-        return body.seats[body.main].mean(axis=0)
+        return body.main @ body.seats / np.count_nonzero(body.main)
     return _waves(body, result.box)[0] @ result.box
 
 
 def _waves(body: Body, box: np.ndarray) -> np.ndarray:
     """Crest and strength of the tails' longest wave along each box vector."""
-    fractions = (body.seats - 0.5 * body.directors) @ np.linalg.inv(box)
+    fractions = (body.seats - 0.5 * body.directors) @ inverse_of(box)
     return np.transpose([cell.harmonic(along, 1.0) for along in fractions.T])
 
 

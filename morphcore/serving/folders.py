@@ -20,6 +20,7 @@ from morphcore.serving.analysis import Analysis
 from morphcore.serving.declared import Request
 from morphcore.serving.host import Atoms, Host
 from morphcore.store.results import Results
+from morphcore.store.surfaces import Deferred
 
 _SAME_PLACE = 0.05  # in the unit of the files; formats round differently
 _BESIDE = 8.0  # Å that a surface voxel is usually within of its atom, apart from its own size
@@ -36,7 +37,10 @@ class _Chosen(Sequence[FrameResult]):
         return len(self.places)
 
     def __getitem__(self, place: Any) -> Any:
-        return self.results[self.places[place]]
+        stored = self.results.as_stored(position := self.places[place])
+        if stored.surface or stored.whole_shift is None:  # it comes with the surface
+            return stored if stored.surface else self.results.drawable(position)
+        return Deferred.of(stored, lambda: self.results.drawable(position).surface)
 
 
 def analysis_of(

@@ -13,7 +13,7 @@ _COPY_BYTES = 2**24
 
 
 def checksum(values: np.ndarray) -> int:
-    return zlib.crc32(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
+    return zlib.crc32(np.ascontiguousarray(values).data) if values.size else 0
 
 
 def write_all(file: BinaryIO, data: bytes | memoryview) -> None:
@@ -79,26 +79,35 @@ class GrowingArray:
         return cls(path, stored.dtype.str, stored.row_shape, n_rows)
 
     def append(self, rows: np.ndarray) -> None:
+        """They reach the file with the next `flush`."""
         if rows.shape[1:] != self.row_shape:
             raise ValueError(f"{self.path.name} has rows of {self.row_shape}, not {rows.shape[1:]}")
-        self._file.seek(self._size())
-        write_all(
-            self._file, np.ascontiguousarray(rows, self.dtype).reshape(-1).view(np.uint8).data
-        )
-        self._announce(self.n_rows + len(rows))
+        self._waiting.append(np.ascontiguousarray(rows, self.dtype))
+        self.n_rows += len(rows)
+
+    def flush(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        if waiting:
+            rows = waiting[0] if len(waiting) == 1 else np.concatenate(waiting)
+            self._file.seek(self._size() - rows.nbytes)
+            write_all(self._file, rows.reshape(-1).view(np.uint8).data)
+            self._announce(self.n_rows)
 
     def truncate(self, n_rows: int) -> None:
+        self._waiting: list[np.ndarray] = []
         self._announce(n_rows)
         self._file.truncate(self._size())
 
     def widened(self, dtype: str) -> "GrowingArray":
         """The same rows under the same name in a larger type. This object is then closed."""
+        self.flush()
         old = StoredArray(self.path)
         new = GrowingArray(scratch_path(self.path), dtype, self.row_shape)
         try:
             step = max(_COPY_BYTES // old.row_bytes, 1)
             for start in range(0, self.n_rows, step):
                 new.append(old.rows(start, min(start + step, self.n_rows)))
+                new.flush()
         finally:
             new.close()
         self.close()

@@ -4,16 +4,20 @@ from dataclasses import dataclass
 
 from morphcore.options import Options, option
 
+AUTOMATIC = -1
+MOST_SURFACE_BYTES = 200 * 10**6
+
 
 @dataclass(frozen=True, kw_only=True)
 class Contents(Options):
     """Nothing here changes a number."""
 
     surface_every: int = option(
-        1,
-        "keep the surface, the bulk of a folder, of every Nth analysed frame; 0 keeps none",
+        AUTOMATIC,
+        "keep the surface, the bulk of a folder, of every Nth analysed frame; 0 keeps none, and -1 "
+        f"as many as fit in {MOST_SURFACE_BYTES // 10**6} MB",
         unit="frames",
-        low=0,
+        low=AUTOMATIC,
         high=10**9,
     )
     heights: bool = option(False, "also keep height maps of flat leaflets, for VMD")
@@ -24,8 +28,10 @@ class Contents(Options):
         """What has to be analysed."""
         from morphcore.measures.records import PARTS
 
-        return tuple(part for part in PARTS if part != "surface" or self.surface_every)
+        return tuple(
+            part for part in PARTS if part not in ("surface", "whole") or self.surface_every
+        )
 
     def keeps_surface(self, position: int) -> bool:
         """For the frame at `position` among those analysed."""
-        return self.surface_every > 0 and position % self.surface_every == 0
+        return self.surface_every != 0 and position % self.surface_every == 0

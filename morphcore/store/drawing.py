@@ -58,7 +58,11 @@ def _middle(result: FrameResult) -> ArrayLike:
     """Where a cut goes: through the oldest defect, else through the middle of the lipids."""
     if result.morphology and result.morphology.defects:
         return min(result.morphology.defects, key=lambda defect: defect.identity).position
-    return np.median(result.leaflets.heads, axis=0) if result.leaflets else np.zeros(3)
+    if result.leaflets is None:
+        return np.zeros(3)
+    ordered = np.array(result.leaflets.heads.T, order="C")
+    ordered.sort()  # sooner than np.median
+    return (ordered[:, (ordered.shape[1] - 1) // 2] + ordered[:, ordered.shape[1] // 2]) / 2
 
 
 def rings(result: FrameResult) -> list[dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from morphcore.scene.build import Composer
 from morphcore.scene.stage import key_place
 from morphcore.scene.style import Style
 from morphcore.store.results import Results, load
+from morphcore.store.surfaces import source_of, with_surface
 from morphcore.tracking.timeline import Timeline
 
 _STORED_SCOUTS = 200  # frames
@@ -125,7 +126,7 @@ class Feed:
 
     def _read_stored(self, step: int) -> FrameResult:
         assert self._stored is not None
-        result = self._stored[step]
+        result = self._stored.as_stored(step)
         if result.surface or not result.morphology or not self.source:
             return result
         return with_surface(result, self._frame(step), self._stored)
@@ -164,12 +165,6 @@ class _Run(Sequence[FrameResult | None]):
             return None
 
 
-def with_surface(stored: FrameResult, frame: Frame, results: Results) -> FrameResult:
-    """A long run keeps the surface of only some frames; this makes it again."""
-    again = analyse_frame(frame, results.lipids, results.parameters, ("surface",))
-    return replace(stored, surface=again.surface, whole_shift=again.whole_shift)
-
-
 def open_feed(system: Any, trajectories: Sequence[Any], selections: dict[str, Any]) -> Feed:
     """Of a Universe, an AtomGroup, files, or results."""
     is_path = isinstance(system, str | os.PathLike)
@@ -195,23 +190,3 @@ def open_feed(system: Any, trajectories: Sequence[Any], selections: dict[str, An
     except MorphError as error:
         warn(f"Only the lipids' heads are drawn. {error}")
         return Feed(None, system)
-
-
-def source_of(results: Results) -> Source:
-    """The files that `results` were made from, with the lipids as they were then."""
-    inputs = results.inputs
-    if inputs.structure is None:
-        raise MorphError("These results were made from no file, so their atoms are not known.")
-    for path in (inputs.structure, *inputs.trajectories):
-        if not path.is_file():
-            raise MorphError(f"This needs {path}; put it back, or beside the folder.")
-    selections = Selections(length_scale=inputs.length_scale)
-    source = Source.open(inputs.structure, inputs.trajectories, selections, plain=True)
-    if source.n_atoms != len(results.lipids.role) or len(source) <= results.frames[-1]:
-        raise MorphError(
-            f"The files no longer hold what was analysed; analyse {source.paths[-1]} again."
-        )
-    source.lipids = results.lipids
-    if inputs.fitted is not None:
-        source.fitted = inputs.fitted
-    return source

@@ -5,6 +5,7 @@ step makes it count, so whatever a kill leaves beyond that is ignored.
 """
 
 import json
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,9 +19,20 @@ from morphcore.store.codec import Arrays, Record
 from morphcore.store.layout import ARRAYS, FRAME_ARRAYS, MESH_ARRAYS, NARROW, RECORD_ENDS, RECORDS
 from morphcore.store.manifest import DAMAGE, damaged
 
+_MOST_WAITING = 2**22  # bytes
+
 
 def array_path(folder: Path, name: str) -> Path:
     return folder / f"{name}.npy"
+
+
+def stored_type(name: str, values: np.ndarray) -> str:
+    """The indices of meshes take 16 bits while they fit."""
+    dtype = ARRAYS[name].dtype
+    if name in FRAME_ARRAYS or dtype != "<i4":
+        return dtype
+    highest = np.asarray(values, dtype).view("<u4").max(initial=0)
+    return NARROW if highest <= 0xFFFF else dtype
 
 
 @contextmanager
@@ -97,11 +109,14 @@ class FrameReader:
 
 
 class FrameWriter:
-    """Appends to the frames of `kept`, or starts anew."""
+    """Appends to the frames of `kept`, or starts anew. Frames that follow each other within
+    `patience` seconds are written together, which costs little more than writing one."""
 
-    def __init__(self, folder: Path, kept: FrameReader | None = None) -> None:
+    def __init__(self, folder: Path, kept: FrameReader | None = None, patience: float = 0) -> None:
         self.folder = folder
-        self.n_frames = len(kept) if kept else 0
+        self.n_frames = self.n_finished = len(kept) if kept else 0
+        self._patience, self._due, self._waiting_bytes = patience, 0.0, 0
+        self._waiting: list[tuple[bytes, dict[str, int]]] = []  # each frame's line and row counts
         self._finished_rows = self._rows_in(kept) if kept else {}
         self._arrays: dict[str, GrowingArray] = {}
         self._ends = self._continued(RECORD_ENDS, self.n_frames) or GrowingArray(
@@ -116,23 +131,41 @@ class FrameWriter:
         self._records.truncate(self._end)
 
     def add(self, record: Record, arrays: Arrays) -> None:
+        """The frame counts once it is written, which is within the writer's `patience`."""
         places = {name: self._append(name, values) for name, values in arrays.items()}
-        for name in self._arrays.keys() & FRAME_ARRAYS.keys():
+        for name in (self._arrays.keys() - arrays.keys()) & FRAME_ARRAYS.keys():
             self._pad(name, self.n_frames + 1)
         line = json.dumps(record | {"rows": places}, separators=(",", ":"), allow_nan=False)
-        write_all(self._records, line.encode() + b"\n")
-        self._ends.append(np.array([self._end + len(line) + 1]))
-        self._end += len(line) + 1
-        self._finished_rows = {name: array.n_rows for name, array in self._arrays.items()}
+        rows = {name: array.n_rows for name, array in self._arrays.items()}
+        self._waiting.append((line.encode() + b"\n", rows))
+        self._waiting_bytes += sum(values.nbytes for values in arrays.values())
         self.n_frames += 1
+        if time.monotonic() >= self._due or self._waiting_bytes > _MOST_WAITING:
+            self.flush()
+
+    def flush(self) -> None:
+        waiting, self._waiting, self._waiting_bytes = self._waiting, [], 0
+        if not waiting:
+            return
+        lines = [line for line, _ in waiting]
+        for array in self._arrays.values():
+            array.flush()
+        write_all(self._records, b"".join(lines))
+        ends = self._end + np.cumsum([len(line) for line in lines])
+        self._ends.append(ends)
+        self._ends.flush()
+        self._end, self._finished_rows = int(ends[-1]), waiting[-1][1]
+        self.n_finished, self._due = self._ends.n_rows, time.monotonic() + self._patience
 
     def close(self) -> None:
         """Takes back an unfinished frame, so that `numpy.load` too sees only finished ones."""
         if self._records.closed:
             return
-        finished = self._finished_rows | {RECORD_ENDS: self.n_frames}
+        with suppress(OSError):  # the error that brought us here says more
+            self.flush()
+        finished = self._finished_rows | {RECORD_ENDS: self.n_finished}
         for name, array in ({RECORD_ENDS: self._ends} | self._arrays).items():
-            with suppress(OSError, ValueError):  # the error that brought us here says more
+            with suppress(OSError, ValueError):
                 array.truncate(finished.get(name, 0))
             array.close()
         with self._records, suppress(OSError):
@@ -155,15 +188,13 @@ class FrameWriter:
             return GrowingArray.reopen(path, n_rows)
 
     def _append(self, name: str, values: np.ndarray) -> tuple[int, int, int]:
-        dtype = ARRAYS[name].dtype
-        rows = np.asarray(values, dtype)
+        rows = np.asarray(values, ARRAYS[name].dtype)
+        dtype = stored_type(name, rows)
         if name in FRAME_ARRAYS:
             rows = rows[None]
-        elif dtype == "<i4" and rows.view("<u4").max(initial=0) <= np.iinfo(NARROW).max:
-            dtype = NARROW
         if name not in self._arrays:
             self._arrays[name] = GrowingArray(array_path(self.folder, name), dtype, rows.shape[1:])
-        if not np.can_cast(dtype, self._arrays[name].dtype):
+        if dtype != self._arrays[name].dtype and not np.can_cast(dtype, self._arrays[name].dtype):
             self._arrays[name] = self._arrays[name].widened(dtype)
         if name in FRAME_ARRAYS:
             self._pad(name, self.n_frames)

@@ -11,6 +11,8 @@ FORMAT = "morphcore results"
 VERSION = 1
 
 MANIFEST = "manifest.json"
+#: True in the manifest if the run itself chose to leave out surfaces, which readers then make
+ON_DEMAND = "surfaces_on_demand"
 RECORDS = "frames/records.jsonl"
 #: The last file that a frame writes to, so its length is the number of finished frames.
 RECORD_ENDS = "frames/record_end"

@@ -15,6 +15,7 @@ from morphcore.errors import MorphError, warn
 from morphcore.lipids.records import Lipids
 from morphcore.measures.records import FrameResult
 from morphcore.parameters import Parameters
+from morphcore.shape.records import Surface
 from morphcore.store import codec
 from morphcore.store.arrays import StoredArray
 from morphcore.store.frames import FrameReader, array_path, reading
@@ -23,11 +24,13 @@ from morphcore.store.layout import (
     FRAME_ARRAYS,
     LIGHT_GROUPS,
     MANIFEST,
+    ON_DEMAND,
     RECORDS,
     RESIDS,
     SYSTEM_ARRAYS,
 )
 from morphcore.store.manifest import read_manifest
+from morphcore.store.surfaces import Deferred, source_of, with_surface
 from morphcore.store.tables import TABLES, Stored, rows_of
 from morphcore.tracking.events import Event
 from morphcore.tracking.timeline import Timeline
@@ -98,6 +101,37 @@ class Results:
 
     def read(self, position: int, surface: bool = True) -> FrameResult:
         """As `results[position]`; leaving out the surface is quicker."""
+        result = self.as_stored(position, surface)
+        if surface and result.surface is None and self._manifest.get(ON_DEMAND):
+            return Deferred.of(result, lambda: self.drawable(position).surface)
+        return result
+
+    def surface(self, position: int) -> Surface:
+        """That of an analysed frame, made from the input files if the folder left it out."""
+        if (surface := self._shaped(self.as_stored(position)).surface) is None:
+            raise MorphError("This system has no tails, and so no surface.")
+        return surface
+
+    def drawable(self, position: int) -> FrameResult:
+        """The frame with its surface if that can be had, and else with a warning."""
+        result = self.as_stored(position)
+        try:
+            return self._shaped(result)
+        except MorphError as error:
+            warn(f"The folder keeps no surface for some frames. {error}")
+            return result
+
+    def _shaped(self, result: FrameResult) -> FrameResult:
+        if result.surface or not result.morphology:
+            return result
+        return with_surface(result, self._source.frame(result.index), self)
+
+    @cached_property
+    def _source(self) -> Any:
+        return source_of(self)
+
+    def as_stored(self, position: int, surface: bool = True) -> FrameResult:
+        """As `read`, but nothing is made that the folder left out."""
         record = self._record(position)
         groups = (*LIGHT_GROUPS, "surface") if surface else LIGHT_GROUPS
         arrays = self._reader.arrays(record, groups)

@@ -1,6 +1,7 @@
 """The stage of a finished run as data, for a viewer that has no Python to compose it."""
 
 import json
+import math
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
@@ -18,7 +19,7 @@ from morphcore.scene.build import Composer
 from morphcore.scene.model import Cut
 from morphcore.scene.placement import Placement
 from morphcore.scene.shot import Shot
-from morphcore.scene.stage import key_place
+from morphcore.scene.stage import Stage, key_place
 from morphcore.scene.style import Style
 from morphcore.store.contents import Contents
 from morphcore.store.drawing import folder_drawing, rings, short
@@ -27,42 +28,49 @@ from morphcore.tracking.timeline import Timeline
 
 
 class Staging:
-    """Places each frame as the tables read it. `read` takes a position and whether with surface."""
+    """Places each frame on the stage of the key frame. That is the first unless a later one has
+    wider defects, so frames are placed as they come until one has, and only then read again."""
 
-    def __init__(
-        self, timeline: Timeline, contents: Contents, read: Callable[[int, bool], FrameResult]
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline, self._lipids = timeline, timeline.lipids
+        self._early: Stage | None = None
+        self._lines: list[str] = []
+
+    def add(self, result: FrameResult) -> None:
+        """Takes the frame that the timeline took last, as it is stored."""
+        frames = self._timeline.frames
+        if len(frames) == 1 and result.leaflets:
+            self._early = Stage.of(result)
+        elif result.surface and key_place(frames[at].defects for at in (0, -1)):
+            self._early = None
+        if self._early and len(self._lines) == len(frames) - 1:
+            self._lines.append(self._line(self._early, result))
+
+    def write(
+        self, folder: Path, contents: Contents, read: Callable[[int, bool], FrameResult]
     ) -> None:
-        self._lipids, self._read = timeline.lipids, read
-        every = range(len(timeline.frames))
+        """`read` takes a position, and whether with the surface."""
+        frames = self._timeline.frames
+        every = range(len(frames))
         shaped = [*filter(contents.keeps_surface, every)] or every
-        self._position = shaped[key_place(timeline.frames[at].defects for at in shaped)]
+        self._position = shaped[key_place(frames[at].defects for at in shaped)]
         self._key = read(self._position, True)
-        self._composer = Composer(self._key, self._lipids, timeline.parameters, Style())
-        self._lines = [""] * len(every)
-
-    def read(self, position: int) -> FrameResult:
-        """The frame without its surface."""
-        result = self._read(position, False)
-        if self._composer.stage and not self._lines[position]:
-            # Without lipids, only the surface says where the subject is.
-            place = self._place(result if result.leaflets else self._read(position, True))
-            self._lines[position] = json.dumps(place, separators=(",", ":")) + "\n"
-        return result
-
-    def write(self, folder: Path) -> None:
-        if self._composer.stage is None:
+        self._composer = Composer(self._key, self._lipids, self._timeline.parameters, Style())
+        if (stage := self._composer.stage) is None:
             return
-        for position, line in enumerate(self._lines):
-            if not line:
-                self.read(position)
+        lines = [] if self._position else self._lines
+        # Without lipids, only the surface says where the subject is.
+        rest = (read(at, self._key.leaflets is None) for at in every[len(lines) :])
+        lines += [self._line(stage, result) for result in rest]
         drawing = folder_drawing(self._key, self._lipids) | {"stage": self._stage()}
         (folder / STAGE).parent.mkdir(exist_ok=True)
-        (folder / PLACES).write_bytes("".join(self._lines).encode())
+        (folder / PLACES).write_bytes("".join(lines).encode())
         (folder / STAGE).write_bytes(json.dumps(drawing, allow_nan=False).encode())
 
-    def _place(self, result: FrameResult) -> dict[str, Any]:
-        stage = self._composer.stage
-        assert stage is not None
+    def _line(self, stage: Stage, result: FrameResult) -> str:
+        return json.dumps(self._place(stage, result), separators=(",", ":")) + "\n"
+
+    def _place(self, stage: Stage, result: FrameResult) -> dict[str, Any]:
         if (placement := Placement.of(stage, result)) is None:
             return {}
         if result.morphology and result.morphology.defects:
@@ -78,7 +86,8 @@ class Staging:
             "walled": placement.walled,
             "slide": placement.slide.round(4).tolist(),
             "homes": [
-                home.round(4).tolist() if np.isfinite(home[0]) else None for home in placement.homes
+                home if math.isfinite(home[0]) else None
+                for home in placement.homes.round(4).tolist()
             ],
             "protein": placement.protein.round(4).tolist(),
             "reach": min(placement.reach, 1e9),

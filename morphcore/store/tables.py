@@ -1,4 +1,4 @@
-"""The tables of a results folder, by name. Each is made from the stored frames."""
+"""The tables of a results folder, by name. Each is made from the tracked frames."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
@@ -48,7 +48,8 @@ class Stored(NamedTuple):
 
 
 class Listing(NamedTuple):
-    """A table that has rows for each frame, rows once all are seen, or both."""
+    """A table that has rows for each frame, rows once all are seen, or both. One that looks at no
+    frame is made from the timeline as it then is."""
 
     columns: Sequence[str]
     of_frame: Callable[[FrameResult], Iterable[Row]] | None = None
@@ -57,14 +58,21 @@ class Listing(NamedTuple):
 
 def rows_of(listings: Mapping[str, Listing], run: Stored) -> Iterator[tuple[str, Iterable[Row]]]:
     """The name of a table and its next rows, reading each frame at most once."""
-    by_frame = {name: listing.of_frame for name, listing in listings.items() if listing.of_frame}
+    by_frame = any(listing.of_frame for listing in listings.values())
     for position in range(len(run.timeline.frames)) if by_frame else ():
-        result = run.read(position)
-        when = {"frame": result.index, "time_ps": result.time_ps}
-        for name, of_frame in by_frame.items():
-            yield name, [{**when, **row} for row in of_frame(result)]
+        yield from frame_rows(listings, run.read(position))
     for name, listing in listings.items():
         yield name, listing.at_end()
+
+
+def frame_rows(
+    listings: Mapping[str, Listing], result: FrameResult
+) -> Iterator[tuple[str, Iterable[Row]]]:
+    """Show the next frame to every table; the name and rows of those that have any for it."""
+    when = {"frame": result.index, "time_ps": result.time_ps}
+    for name, listing in listings.items():
+        if listing.of_frame and (rows := [{**when, **row} for row in listing.of_frame(result)]):
+            yield name, rows
 
 
 def _of_timeline(make: Callable[[Timeline], tables.Table], timeline: Timeline) -> Listing:

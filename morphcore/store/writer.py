@@ -1,12 +1,13 @@
 """Writing a results folder, a frame at a time."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -18,14 +19,15 @@ from morphcore.measures.records import FrameResult
 from morphcore.parameters import Parameters
 from morphcore.store import claim, codec, drawing, layout
 from morphcore.store.arrays import checksum
-from morphcore.store.contents import Contents
+from morphcore.store.contents import AUTOMATIC, Contents
 from morphcore.store.fields import event_fields
-from morphcore.store.frames import FrameReader, FrameWriter, array_path
+from morphcore.store.forecast import WORTH_SAYING, Forecast, check_room, size_text
+from morphcore.store.frames import FrameReader, FrameWriter, array_path, reading
 from morphcore.store.inputs import Inputs
 from morphcore.store.manifest import Manifest, read_manifest, write_manifest
 from morphcore.store.resuming import check_same_analysis
 from morphcore.store.staging import Staging
-from morphcore.store.tables import DERIVED_FILES, Stored
+from morphcore.store.tables import DERIVED_FILES
 from morphcore.store.vmd import VMD_FILES, write_vmd
 from morphcore.tracking.timeline import Timeline
 
@@ -34,10 +36,29 @@ _FILES = (*_ARRAY_FILES, layout.RECORDS, layout.STRUCTURE_COPY, *DERIVED_FILES, 
 _NO_INPUTS, _EVERYTHING = Inputs(), Contents()
 
 
-class Writer:
-    """Keeps the frames of `timeline` in `folder`, in order; `derive` writes what follows from all.
+class Deriving(Protocol):
+    """Writes what follows from the frames. What `finish` returns joins the manifest."""
 
-    What `derive` returns joins the manifest.
+    def add(self, result: FrameResult) -> None: ...
+    def finish(self, manifest: Manifest, with_plots: bool) -> Manifest: ...
+    def close(self) -> None: ...
+
+
+class Plan(NamedTuple):
+    """What is known of a run before it starts."""
+
+    n_frames: int = 1
+    repeatable: bool = False  #: whether the inputs give any frame again, and so its surface
+    say: Callable[[str], object] = str  #: hears how large a long run's folder will be
+    patience: float = 0  #: as of `FrameWriter`
+
+
+_NO_PLAN = Plan()
+
+
+class Writer:
+    """Keeps the frames of `timeline` in `folder`, in order.
+
     Nothing on disk changes before the first frame arrives, and the folder is marked complete only
     when the `with` block ends without an error. `selections` go into the manifest, and
     `copy_structure` writes a GRO file for viewers that cannot read the input.
@@ -47,18 +68,20 @@ class Writer:
         self,
         folder: str | Path,
         timeline: Timeline,
-        derive: Callable[[Path, Manifest, Stored, bool], Manifest],
+        derive: Callable[[Path, Timeline], Deriving],
         inputs: Inputs = _NO_INPUTS,
         overwrite: bool = False,
         resume: bool = False,
         contents: Contents = _EVERYTHING,
         selections: Mapping[str, Any] | None = None,
         copy_structure: Callable[[Path], None] | None = None,
+        plan: Plan = _NO_PLAN,
     ) -> None:
         if overwrite and resume:
             raise MorphError("Choose --overwrite to start again or --resume to go on, not both.")
         self.folder = Path(folder).expanduser().absolute()
-        self.timeline, self._derive = timeline, derive
+        self.timeline, self._derive, self._plan = timeline, derive, plan
+        self._staging = Staging(timeline)
         self._contents, self._copy_structure = contents, copy_structure
         self._overwrite, self._inputs = overwrite, inputs
         self._manifest = self._describe(selections or {})
@@ -98,20 +121,73 @@ class Writer:
     def replay(self) -> Iterator[FrameResult]:
         """Track the kept frames again, which has to come before any new one."""
         while len(self.timeline.frames) < len(self._kept or ()):
-            yield self.timeline.add(self.kept(len(self.timeline.frames)))
+            tracked = self.timeline.add(self.kept(len(self.timeline.frames)))
+            with self._writing():
+                self._derived.add(tracked)
+            yield tracked
+
+    def keeps_surface(self, position: int) -> bool:
+        """Until the first new frame has shown how large a surface is, every frame may."""
+        return self._frames is None or self._contents.keeps_surface(position)
 
     def add(self, tracked: FrameResult) -> None:
         """Store the frame that the timeline took last."""
         with self._writing():
+            if self._frames is None:
+                self._look_ahead(tracked)
             frames = self._frames or self._begin(tracked)
-            with_surface = self._contents.keeps_surface(frames.n_frames)
-            record, arrays = codec.encode(
-                tracked if with_surface else replace(tracked, surface=None)
-            )
-            if with_surface and self._contents.heights:
-                lipids, parameters = self.timeline.lipids, self.timeline.parameters
-                arrays |= drawing.height_arrays(tracked, lipids, parameters)
-            frames.add(record | {"drawing": drawing.frame_drawing(tracked)}, arrays)
+            if not (drawn := self._contents.keeps_surface(frames.n_frames)):
+                tracked = replace(tracked, surface=None)
+            frames.add(*self._encoded(tracked, drawn))
+            self._derived.add(tracked)
+            self._staging.add(tracked)
+
+    @cached_property
+    def _derived(self) -> Deriving:
+        derived = self._derive(self.folder, self.timeline)
+        self._held.callback(derived.close)
+        return derived
+
+    def _encoded(self, tracked: FrameResult, drawn: bool) -> tuple[codec.Record, codec.Arrays]:
+        record, arrays = codec.encode(tracked)
+        if drawn and self._contents.heights:
+            arrays |= drawing.height_arrays(tracked, self.timeline.lipids, self.timeline.parameters)
+        return record | {"drawing": drawing.frame_drawing(tracked)}, arrays
+
+    def _look_ahead(self, first: FrameResult) -> None:
+        """Settle how many surfaces are kept, and see that the folder will fit."""
+        plan, every, done = self._plan, self._contents.surface_every, len(self._kept or ())
+        record, arrays = self._encoded(first, every != 0)
+        forecast = Forecast.of(self._system(), arrays, len(json.dumps(record)))
+        if every == AUTOMATIC:
+            every = forecast.fitting_step(plan.n_frames) if plan.repeatable else 1
+            self._keep_every(every, on_demand=every > 1)
+        replaced = DERIVED_FILES if done else _FILES
+        check_room(self.folder, replaced, forecast, max(plan.n_frames - done, 1), every)
+        if (total := forecast.total(plan.n_frames, every)) >= WORTH_SAYING:
+            text = f"The results will take about {size_text(total)}."
+            if self._manifest.get(layout.ON_DEMAND):
+                text += (
+                    f" One frame in {every:,} keeps its surface; Python, PyMOL and the widget make "
+                    "the others from the trajectory. For VMD, --surface-every 1 keeps all, in "
+                    f"{size_text(forecast.total(plan.n_frames, 1))}."
+                )
+            plan.say(text)
+
+    def _keep_every(self, every: int, on_demand: bool) -> None:
+        self._contents = replace(self._contents, surface_every=every)
+        self._manifest["contents"] = asdict(self._contents)
+        if on_demand:
+            self._manifest[layout.ON_DEMAND] = True
+
+    def _go_on_as(self, earlier: Manifest) -> None:
+        """A resumed run that is left to choose keeps the surfaces that the first one did."""
+        with reading(self.folder, layout.MANIFEST):
+            every = earlier["contents"]["surface_every"]
+            if self._contents.surface_every == every or (
+                self._contents.surface_every == AUTOMATIC and every
+            ):
+                self._keep_every(every, bool(earlier.get(layout.ON_DEMAND)))
 
     def _claim(self, resume: bool) -> None:
         self._held.callback(claim.Lock(self.folder).release)
@@ -121,6 +197,7 @@ class Writer:
             self._kept = FrameReader(self.folder, None)
             self._overwrite = True
             if self._kept:
+                self._go_on_as(earlier)
                 check_same_analysis(self.folder, earlier, self._manifest)
                 self._manifest["drawing"] = earlier["drawing"]
                 return
@@ -181,7 +258,7 @@ class Writer:
             write_manifest(self.folder, self._manifest)
             claim.remove(self.folder, DERIVED_FILES)
             write_vmd(self.folder)  # an earlier release's loader would not know the stage
-        self._frames = FrameWriter(self.folder, self._kept)
+        self._frames = FrameWriter(self.folder, self._kept, self._plan.patience)
         self._held.callback(self._frames.close)
         return self._frames
 
@@ -207,13 +284,12 @@ class Writer:
             pass
         with self._writing():
             frames = self._frames or self._begin(None)
+            frames.flush()
             frames.close()
             n_frames = frames.n_frames
-            reader = FrameReader(self.folder, n_frames)
-            staging = Staging(self.timeline, self._contents, partial(_read, reader))
-            run = Stored(self.timeline, staging.read)
-            derived = self._derive(self.folder, self._manifest, run, self._contents.plots)
-            staging.write(self.folder)
+            derived = self._derived.finish(self._manifest, self._contents.plots)
+            read = partial(_read, FrameReader(self.folder, n_frames))
+            self._staging.write(self.folder, self._contents, read)
             events = [event_fields(event) for event in self.timeline.events]
             finished = {"complete": True, "n_frames": n_frames, "events": events}
             write_manifest(self.folder, self._manifest | derived | finished)
@@ -223,7 +299,7 @@ class Writer:
         try:
             yield
         except OSError as error:
-            done = self._frames.n_frames if self._frames else len(self._kept or ())
+            done = self._frames.n_finished if self._frames else len(self._kept or ())
             fix = f"it keeps {counted(done, 'finished frame')}, and --resume continues from there"
             raise MorphError(
                 f"Cannot write to {self.folder} ({error.strerror or error}); "

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from morphcore.measures.records import LipidGeometry
-from morphcore.output.derived import write_derived
+from morphcore.output.derived import Derived
 from morphcore.parameters import Parameters
 from morphcore.store.inputs import Inputs
 from morphcore.store.tables import Stored
@@ -43,5 +43,9 @@ def write_report(folder, run, plots=True, fitted=False):
     """The page and the terminal's summary."""
     inputs = Inputs(fitted=fitted).stored(folder)
     manifest = {"inputs": inputs, "selections": {}, "morphcore_version": "0"}
-    summary = write_derived(folder, manifest, run, plots, with_pictures=False)["summary"]
+    count = len(run.timeline.frames)
+    derived = Derived(folder, run.timeline, count, with_pictures=False)
+    for position in range(count):
+        derived.add(run.read(position))
+    summary = derived.finish(manifest, plots)["summary"]
     return (folder / "report.html").read_text("utf-8"), summary
