@@ -1,6 +1,7 @@
 """Flags for how a run uses the machine, and its progress on standard error."""
 
 import argparse
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -48,6 +49,9 @@ def machine(args: argparse.Namespace) -> Iterator["Machine"]:
 
     def progress(done: int, total: int) -> None:
         nonlocal bar
+        if done == 1:  # or the collector would search numba's many objects again and again
+            gc.freeze()
+            stack.callback(gc.unfreeze)
         if bar is not None:
             bar.update(done - bar.n)
         elif total > 1 and not args.quiet and sys.stderr.isatty():

@@ -10,6 +10,7 @@ import numpy as np
 
 from morphcore.grid.jit import i64, kernel, subroutine, u32, u64
 from morphcore.grid.runs import Runs, collect, emit_line, find, paint_row, size
+from morphcore.grid.simd import cell
 from morphcore.grid.threads import spread
 
 #: (8, 3) the (a, b, c) of each bit
@@ -183,3 +184,53 @@ def touching_voxels(found: Boundary, vertices: np.ndarray | slice, inside: bool)
     """For each of `vertices`, one voxel at it that is inside the set, or outside."""
     offsets = _FIRST_VOXEL[int(inside)]
     return found.corner[vertices] + offsets.take(found.pattern[vertices], axis=0)
+
+
+def solid_labels(found: Boundary, solid: Runs, labels: np.ndarray) -> np.ndarray:
+    """For each vertex, the label that the runs of its 26-connected component have."""
+    return _labels_at(found, solid, labels, True)
+
+
+def water_labels(found: Boundary, water: Runs, labels: np.ndarray) -> np.ndarray:
+    """For each vertex, the label of the run of `water` that holds its `touching_voxels`."""
+    return _labels_at(found, water, labels, False)
+
+
+def _labels_at(found: Boundary, runs: Runs, labels: np.ndarray, inside: bool) -> np.ndarray:
+    result = np.zeros(len(found.pattern), np.int32)
+    if labels.any():
+        _inherit(found, runs, labels, _FIRST_VOXEL[int(inside)], _ALONE[int(inside)], result)
+    return result
+
+
+def _is_one_piece(pattern: int) -> bool:
+    """Whether the voxels round a corner that are outside the set all meet by faces."""
+    outside = {bit for bit in range(8) if not pattern >> bit & 1}
+    reached = set(sorted(outside)[:1])
+    for _ in range(7):
+        reached |= {bit ^ step for bit in reached for step in (1, 2, 4)} & outside
+    return reached == outside
+
+
+#: (2, 256) whether a corner touches only one component outside the set, and inside
+_ALONE = np.array([[_is_one_piece(pattern) for pattern in range(256)], [True] * 256])
+
+
+@kernel
+def _inherit(
+    found: Boundary,
+    runs: Runs,
+    labels: np.ndarray,
+    first_voxel: np.ndarray,
+    alone: np.ndarray,
+    result: np.ndarray,
+) -> None:
+    """The two ends of an edge share a voxel of either phase, so few have to be looked up."""
+    for v in range(len(result)):
+        pattern, links = found.pattern[v], found.neighbours
+        earlier = u32(min(cell(links, v, 0, 6), cell(links, v, 2, 6), cell(links, v, 4, 6)))
+        if (earlier < v) & alone[pattern] & alone[found.pattern[earlier]]:
+            result[v] = result[earlier]
+        else:
+            at, step = found.corner[v], first_voxel[pattern]
+            result[v] = labels[find(runs, at[0] + step[0], at[1] + step[1], at[2] + step[2])[0]]

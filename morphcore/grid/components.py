@@ -8,7 +8,7 @@ import numpy as np
 from morphcore.grid.jit import helper, i64, kernel, subroutine, u32, u64
 from morphcore.grid.lattice import unpack_winding, wrap_row
 from morphcore.grid.runs import Runs, keep
-from morphcore.grid.simd import choose
+from morphcore.grid.simd import cell, choose, put
 
 Vector = tuple[int, int, int]
 _BATCH = 512  # links
@@ -113,6 +113,12 @@ def _label(
 
 
 @helper
+def _note(links: np.ndarray, row: int, run: int, other: int, across: int) -> None:
+    for column, value in enumerate((run, other, across)):
+        put(links, row, column, 3, value)
+
+
+@helper
 def _list_links(runs: Runs, j: int, k: int, slack: int, links: np.ndarray, listed: int) -> int:
     """Append the runs of a row, each with a run behind that it touches, and the box vectors to
     the image of that."""
@@ -126,33 +132,37 @@ def _list_links(runs: Runs, j: int, k: int, slack: int, links: np.ndarray, liste
         begin, end = i64(start[u64(row)]), i64(start[u64(row + 1)])
         if begin == end:
             continue
-        for image in range(-1, 2):
+        wraps = (shift != 0) | ((slack > 0) & (begins | ends))
+        for image in range(-i64(wraps), 1 + i64(wraps)):
             moved, run, other = shift + image * nx, first, begin
-            before = spans[u64(end - 1), 1] + moved + slack <= spans[u64(first), 0]
-            if before | (spans[u64(begin), 0] + moved - slack >= spans[u64(stop - 1), 1]):
+            before = cell(spans, end - 1, 1, 2) + moved + slack <= cell(spans, first, 0, 2)
+            if before | (cell(spans, begin, 0, 2) + moved - slack >= cell(spans, stop - 1, 1, 2)):
                 continue
             while (run < stop) & (other < end):
-                mine, theirs, at = u64(run), u64(other), u64(listed)
-                low, high = spans[theirs, 0] + moved, spans[theirs, 1] + moved
-                links[at, 0], links[at, 1], links[at, 2] = run, other, across + image
-                listed += (low - slack < spans[mine, 1]) & (spans[mine, 0] < high + slack)
-                behind = spans[mine, 1] < high
+                low, high = cell(spans, other, 0, 2) + moved, cell(spans, other, 1, 2) + moved
+                _note(links, listed, run, other, across + image)
+                listed += (low - slack < cell(spans, run, 1, 2)) & (
+                    cell(spans, run, 0, 2) < high + slack
+                )
+                behind = cell(spans, run, 1, 2) < high
                 run, other = run + behind, other + 1 - behind
-    links[u64(listed), 0], links[u64(listed), 1], links[u64(listed), 2] = stop - 1, first, 1
+    _note(links, listed, stop - 1, first, i64(1))
     return listed + (begins & ends)
 
 
 @helper
 def _root(parent: np.ndarray, winding: np.ndarray, run: int) -> tuple[int, int]:
-    total, here = 0, u32(run)
-    while True:  # a root passes through unchanged, so the first step needs no test
-        above = u32(parent[here])
-        winding[here] += winding[above]
-        parent[here] = parent[above]
-        total += winding[here]
-        here = u32(parent[here])
-        if parent[here] == here:
-            return i64(here), total
+    above, total = u32(parent[u64(run)]), winding[u64(run)]
+    if parent[above] != above:  # seldom, since paths are cut short here
+        here = u32(run)
+        total = 0
+        while parent[here] != here:
+            above = u32(parent[here])
+            winding[here] += winding[above]
+            parent[here] = parent[above]
+            total, here = total + winding[here], u32(parent[here])
+        above = here
+    return i64(above), total
 
 
 @subroutine
@@ -166,9 +176,9 @@ def _link(
 ) -> int:
     """Make the `listed` links, and return the new number of cycles."""
     for link in range(listed):
-        root, here = _root(parent, winding, links[link, 0])
-        other, there = _root(parent, winding, links[link, 1])
-        gap = here + links[link, 2] - there
+        root, here = _root(parent, winding, cell(links, link, 0, 3))
+        other, there = _root(parent, winding, cell(links, link, 1, 3))
+        gap = here + cell(links, link, 2, 3) - there
         if (root == other) & (gap != 0):
             stored, known = min(loops, len(cycles)), False
             for earlier in range(max(stored - 16, 0), stored):

@@ -5,9 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from morphcore.grid.jit import helper, i64, kernel, subroutine, u32, u64
-from morphcore.grid.simd import choose, count_bits
+from morphcore.grid.simd import (
+    WIDE,
+    add,
+    at_most,
+    cell,
+    choose,
+    count_bits,
+    load_wide,
+    lowest_bit,
+    put,
+    scaled,
+)
 from morphcore.grid.threads import spread
-from morphcore.grid.vectors import as_points, vector_at
+from morphcore.grid.vectors import Vector, as_points, set_vector, vector_at
 
 _SLICES = 4  # of a cell along x, where finer ones cost nothing more to search
 _WORDS_PER_POINT = 2  # of 64 cells; stray far points widen the cells instead of adding more
@@ -17,7 +28,7 @@ class Cells(NamedTuple):
     """Points and their periodic images, sorted by cell. Cells are numbered along x first, and
     take a bit each, so that the empty ones cost next to nothing."""
 
-    points: np.ndarray  #: (n, 3) float32
+    points: np.ndarray  #: (3, n and more) float32
     source: np.ndarray  #: (n,) int32 index of the original point
     #: (words, 2) int64: a bit for each of 64 cells that is occupied, and how many before them are
     occupied: np.ndarray
@@ -36,12 +47,12 @@ def bin_points(points: np.ndarray, box: np.ndarray | None, reach: float) -> Cell
     if box is not None:
         grid[:3] = box
     while True:
-        found = np.empty((room, 3), np.float32), np.empty(room, np.int32)
+        found = np.empty((3, room + WIDE), np.float32), np.empty(room, np.int32)
         occupied = np.empty((_WORDS_PER_POINT * room, 2), np.int64)
         cells = Cells(*found, occupied, np.empty(room + 2, np.int32), grid)
         images, keys = np.empty((room, 3), np.float32), np.empty((room, 2), np.int64)
         if (count := _bin(points, float(reach), images, keys, cells)) <= room:
-            return Cells(found[0][:count], found[1][:count], *cells[2:])
+            return Cells(found[0], found[1][:count], *cells[2:])
         room = count
 
 
@@ -70,14 +81,15 @@ def _images(
     count, room = 0, len(images)
     most_x, most_y, most_z = grid[0, 0] - reach, grid[1, 1] - reach, grid[2, 2] - reach
     for p in range(len(points)):
-        x, y, z = _into_brick(grid, *vector_at(points, p))
-        if count < room:
-            images[u64(count), 0], images[u64(count), 1], images[u64(count), 2] = x, y, z
-            keys[u64(count), 0] = p
+        x, y, z = vector_at(points, p)
         inner = (min(x, y, z) > reach) & (x < most_x) & (y < most_y) & (z < most_z)
         if inner | (grid[0, 0] == 0):
+            if count < room:
+                set_vector(images, count, (x, y, z))
+                put(keys, count, 0, 2, p)
             count += 1
             continue
+        x, y, z = _into_brick(grid, x, y, z)
         k0, k1 = _steps(z, grid[_INVERSE, 2], reach)
         for k in range(k0, k1):
             j0, j1 = _steps(y + k * grid[2, 1], grid[_INVERSE, 1], reach)
@@ -86,9 +98,9 @@ def _images(
                 i0, i1 = _steps(shifted, grid[_INVERSE, 0], reach)
                 for i in range(i0, i1):
                     if count < room:
-                        images[u64(count), 0] = shifted + i * grid[0, 0]
-                        images[u64(count), 1] = y + k * grid[2, 1] + j * grid[1, 1]
-                        images[u64(count), 2], keys[u64(count), 0] = z + k * grid[2, 2], p
+                        along_y, along_z = y + k * grid[2, 1] + j * grid[1, 1], z + k * grid[2, 2]
+                        set_vector(images, count, (shifted + i * grid[0, 0], along_y, along_z))
+                        put(keys, count, 0, 2, p)
                     count += 1
     return count
 
@@ -116,17 +128,23 @@ def _lay_out(images: np.ndarray, count: int, reach: float, most: int, grid: np.n
 
 
 @helper
-def _cell(grid: np.ndarray, axis: int, at: float) -> int:
-    place = (at - grid[_LOW, axis]) * grid[_SCALE, axis]
-    place = place if place > 0 else 0.0  # also for NaN
-    return i64(place if place < grid[_LAST, axis] else grid[_LAST, axis])
+def _axis(grid: np.ndarray, axis: int) -> Vector:
+    return cell(grid, _LOW, axis, 3), cell(grid, _SCALE, axis, 3), cell(grid, _LAST, axis, 3)
 
 
 @helper
-def _rank(occupied: np.ndarray, cell: int) -> int:
-    """How many occupied cells come before `cell`."""
-    word = u64(cell >> 6)
-    return u64(occupied[word, 1] + count_bits(occupied[word, 0] & ~(-1 << (cell & 63))))
+def _cell(axis: Vector, at: float) -> int:
+    low, scale, last = axis
+    place = (at - low) * scale
+    place = place if place > 0 else 0.0  # also for NaN
+    return i64(place if place < last else last)
+
+
+@helper
+def _rank(occupied: np.ndarray, number: int) -> int:
+    """How many occupied cells come before the one with that `number`."""
+    earlier = cell(occupied, number >> 6, 0, 2) & ~(-1 << (number & 63))
+    return u64(cell(occupied, number >> 6, 1, 2) + count_bits(earlier))
 
 
 @kernel
@@ -144,29 +162,35 @@ def _bin(
     for word in range(words):
         occupied[word, 0] = 0
     nx, ny = i64(grid[_LAST, 0]) + 1, i64(grid[_LAST, 1]) + 1
+    along_x, along_y, along_z = _axis(grid, i64(0)), _axis(grid, i64(1)), _axis(grid, i64(2))
     for p in range(count):
         x, y, z = vector_at(images, p)
-        row = _cell(grid, i64(1), y) + ny * _cell(grid, i64(2), z)
-        cell = keys[p, 1] = _cell(grid, i64(0), x) + nx * row
-        occupied[u64(cell >> 6), 0] |= 1 << (cell & 63)
+        put(keys, p, 1, 2, _cell(along_x, x) + nx * (_cell(along_y, y) + ny * _cell(along_z, z)))
+    for p in range(count):
+        own = cell(keys, p, 1, 2)
+        put(occupied, own >> 6, 0, 2, cell(occupied, own >> 6, 0, 2) | 1 << (own & 63))
     total = 0
     for word in range(words):
-        occupied[word, 1] = total
-        total += count_bits(occupied[word, 0])
+        put(occupied, word, 1, 2, total)
+        total += count_bits(cell(occupied, word, 0, 2))
     for rank in range(total + 2):
         start[rank] = 0
     for p in range(count):
-        keys[p, 1] = rank = i64(_rank(occupied, keys[p, 1])) + 1
+        rank = i64(_rank(occupied, cell(keys, p, 1, 2))) + 1
+        put(keys, p, 1, 2, rank)
         start[u64(rank + 1)] += 1
     before = 0
     for rank in range(total + 2):
         start[rank] = before = before + start[rank]
+    xs, ys, zs = cells.points[0], cells.points[1], cells.points[2]
+    for spare in range(count, count + WIDE):  # searches read them, and stray bits can be slow
+        xs[spare] = ys[spare] = zs[spare] = 0
     for p in range(count):
-        slot = u32(start[u64(keys[p, 1])])
-        start[u64(keys[p, 1])] += 1
-        for axis in range(3):
-            cells.points[slot, axis] = images[p, axis]
-        cells.source[slot] = keys[p, 0]
+        cursor = u64(cell(keys, p, 1, 2))
+        slot = u32(start[cursor])
+        start[cursor] += 1
+        xs[slot], ys[slot], zs[slot] = vector_at(images, p)
+        cells.source[slot] = cell(keys, p, 0, 2)
     return count
 
 
@@ -182,24 +206,32 @@ def near(
 ) -> int:
     """Fill `found` (int32) with the points within `radius` and `offsets` (float32) with the
     vectors to them; return how many, at most `len(found)`. Every image in range is listed."""
-    grid, points = cells.grid, cells.points
+    grid, points, stride = cells.grid, cells.points, cells.points.shape[1]
     x, y, z = _into_brick(grid, x, y, z)
-    ax, ay, az = i64(0), i64(1), i64(2)
-    first, stop = _cell(grid, ax, x - radius), _cell(grid, ax, x + radius) + 1
-    j0, j1 = _cell(grid, ay, y - radius), _cell(grid, ay, y + radius) + 1
-    nx, ny, count = i64(grid[_LAST, 0]) + 1, i64(grid[_LAST, 1]) + 1, u64(0)
-    for k in range(_cell(grid, az, z - radius), _cell(grid, az, z + radius) + 1):
+    along_x, along_y, along_z = _axis(grid, i64(0)), _axis(grid, i64(1)), _axis(grid, i64(2))
+    first, stop = _cell(along_x, x - radius), _cell(along_x, x + radius) + 1
+    j0, j1 = _cell(along_y, y - radius), _cell(along_y, y + radius) + 1
+    nx, ny, count = i64(grid[_LAST, 0]) + 1, i64(grid[_LAST, 1]) + 1, 0
+    for k in range(_cell(along_z, z - radius), _cell(along_z, z + radius) + 1):
         for j in range(j0, j1):
             row = nx * (j + ny * k)
-            begin = u64(cells.start[_rank(cells.occupied, row + first)])
-            for p in range(begin, u64(cells.start[_rank(cells.occupied, row + stop)])):
-                if count == u64(len(found)):
-                    return len(found)
-                dx, dy, dz = points[p, 0] - x, points[p, 1] - y, points[p, 2] - z
-                found[count] = cells.source[p]
-                offsets[count, 0], offsets[count, 1], offsets[count, 2] = dx, dy, dz
-                count += u64(dx * dx + dy * dy + dz * dz <= radius * radius)
-    return i64(count)
+            p = i64(cells.start[_rank(cells.occupied, row + first)])
+            end = i64(cells.start[_rank(cells.occupied, row + stop)])
+            while p < end:
+                dx, dy = add(load_wide(points, p), -x), add(load_wide(points, stride + p), -y)
+                dz = add(load_wide(points, 2 * stride + p), -z)
+                squared = add(add(scaled(dx, dx), scaled(dy, dy)), scaled(dz, dz))
+                hits = at_most(squared, radius * radius) & ~(-1 << min(end - p, WIDE))
+                while hits:
+                    if count == len(found):
+                        return count
+                    at, hits = p + lowest_bit(hits), hits & hits - 1
+                    found[u64(count)] = cells.source[u64(at)]
+                    for axis, middle in enumerate((x, y, z)):
+                        put(offsets, count, axis, 3, cell(points, axis, at, stride) - middle)
+                    count += 1
+                p += WIDE
+    return count
 
 
 def nearest(

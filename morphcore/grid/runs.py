@@ -7,7 +7,7 @@ import numpy as np
 
 from morphcore.grid.jit import helper, i64, kernel, u64
 from morphcore.grid.lattice import Wrap, wrap_row
-from morphcore.grid.simd import choose, lowest_bit
+from morphcore.grid.simd import cell, choose, lowest_bit
 from morphcore.grid.threads import spread
 
 
@@ -120,34 +120,29 @@ def emit_line(bits: np.ndarray, line: int, spans: np.ndarray, count: int) -> int
 @helper
 def find_run(runs: Runs, row: int, x: int) -> int:
     """The run of a stored row that holds x, or -1."""
-    if not len(runs.spans):
+    run, end = i64(runs.start[u64(row)]), i64(runs.start[u64(row + 1)])
+    if run == end:
         return -1
-    first, end = i64(runs.start[u64(row)]), i64(runs.start[u64(row + 1)])
-    last = max(end - 1, 0)
-    run = min(first, last)
-    # No branch on the data, which would be mispredicted: most rows take the same three steps.
-    half = 4
-    while 2 * half < end - first:
-        half *= 2
-    while half:
-        trial = min(run + half, last)
-        run, half = choose(runs.spans[u64(trial), 0] <= x, trial, run), half >> 1
-    inside = (first < end) & (runs.spans[u64(run), 0] <= x) & (x < runs.spans[u64(run), 1])
-    return choose(inside, run, -1)
+    count, spans = end - run, runs.spans
+    while count > 1:  # no branch on the data, which would be mispredicted
+        half = count >> 1
+        run = choose(cell(spans, run + half, 0, 2) <= x, run + half, run)
+        count -= half
+    return choose((cell(spans, run, 0, 2) <= x) & (x < cell(spans, run, 1, 2)), run, -1)
 
 
 @helper
 def find(runs: Runs, i: int, j: int, k: int) -> tuple[int, int]:
     """The run that holds any voxel (i, j, k) and the voxel's number, or (-1, -1)."""
-    if not len(runs.spans):
-        return -1, -1
-    row, shift, _ = wrap_row(runs.wrap, j, k)
-    i -= shift
-    if not 0 <= i < runs.wrap[0]:
-        i %= runs.wrap[0]
+    nx, ny, nz = runs.wrap[0], runs.wrap[1], runs.wrap[2]
+    row = j + ny * k
+    if (u64(i) >= u64(nx)) | (u64(j) >= u64(ny)) | (u64(k) >= u64(nz)):
+        row, shift, _ = wrap_row(runs.wrap, j, k)
+        i = (i - shift) % nx
     run = find_run(runs, row, i)
-    at = u64(max(run, 0))
-    return run, choose(run < 0, -1, runs.before[at] + i - runs.spans[at, 0])
+    if run < 0:
+        return -1, -1
+    return run, runs.before[u64(run)] + i - cell(runs.spans, run, 0, 2)
 
 
 def lookup(runs: Runs, voxels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -160,9 +155,9 @@ def lookup(runs: Runs, voxels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def _lookup(first: int, stop: int, runs: Runs, voxels: np.ndarray, found: np.ndarray) -> None:
-    for p in range(first, stop):
-        i, j, k = i64(voxels[p, 0]), i64(voxels[p, 1]), i64(voxels[p, 2])
-        found[0, p], found[1, p] = find(runs, i, j, k)
+    for p in range(u64(first), u64(stop)):
+        i, j, k = cell(voxels, p, 0, 3), cell(voxels, p, 1, 3), cell(voxels, p, 2, 3)
+        found[0, p], found[1, p] = find(runs, i64(i), i64(j), i64(k))
 
 
 def empty(wrap: Wrap) -> Runs:

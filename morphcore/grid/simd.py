@@ -1,69 +1,155 @@
-"""Eight floats in one register, and some single instructions. numba has no words for them."""
+"""Several floats in one register, and some single instructions. numba has no words for them."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.extending import models, register_model
 
-LANES = 8
+LANES, WIDE = 8, 32
 # An intrinsic is called without its first argument, which type checkers cannot see.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
 class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__("float32x8")
+    """The compiler makes of them as many registers as this processor needs."""
 
+    def __init__(self, count: int) -> None:
+        self.vector = ir.VectorType(ir.FloatType(), count)
+        super().__init__(f"float32x{count}")
 
-_lanes = _Lanes()
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Lanes, (self.vector.count,)
 
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Any) -> None:
-        super().__init__(manager, lanes, _VECTOR)
+        super().__init__(manager, lanes, lanes.vector)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, values[0])
-    return builder.bitcast(builder.gep(array.data, [values[1]]), _VECTOR.as_pointer())
+    return builder.gep(array.data, [values[1]])
 
 
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """The eight floats from flat `index` of a contiguous float32 array."""
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    """One of LLVM's own functions, for the vector that is the last of `values`."""
+    kind = ir.FunctionType(result, [value.type for value in values])
+    name = f"llvm.{name}.v{values[-1].type.count}f32"
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    return builder.call(function, values, fastmath=("reassoc", "nnan", "nsz"))
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=4)
 
-    return _lanes(array, types.int64), build
+def _everywhere(builder: Any, value: Any, vector: Any) -> Any:
+    one = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), vector.count)(None))
+
+
+def _loader(count: int) -> Any:
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        """So many floats from flat `index` of a contiguous float32 array."""
+
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            address = _address(context, builder, signature, values)
+            pointer = signature.return_type.vector.as_pointer()
+            return builder.load(builder.bitcast(address, pointer), align=4)
+
+        return _Lanes(count)(array, types.int64), build
+
+    return intrinsic(load)
+
+
+load_half, load, load_wide = map(_loader, (LANES // 2, LANES, WIDE))
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values), align=4)
+        address = _address(context, builder, signature, values)
+        builder.store(values[2], builder.bitcast(address, lanes.vector.as_pointer()), align=4)
         return context.get_dummy_value()
 
-    return types.none(array, types.int64, _lanes), build
+    return types.none(array, types.int64, lanes), build
+
+
+def _lane_by_lane(make: Callable[[Any, Any, Any], Any], result: Any = None) -> Any:
+    def operation(typing: Any, left: Any, right: Any) -> Any:
+        """`right` may be one float for all lanes."""
+
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            other = values[1] if right == left else _everywhere(builder, values[1], left.vector)
+            return make(builder, values[0], other)
+
+        return (result or left)(left, left if right == left else types.float32), build
+
+    return intrinsic(operation)
+
+
+def _bits_where(comparison: str, builder: Any, left: Any, right: Any) -> Any:
+    holds = builder.fcmp_ordered(comparison, left, right)
+    return builder.zext(builder.bitcast(holds, ir.IntType(left.type.count)), ir.IntType(64))
+
+
+add = _lane_by_lane(lambda builder, a, b: builder.fadd(a, b, flags=("contract",)))
+scaled = _lane_by_lane(lambda builder, a, b: builder.fmul(a, b, flags=("contract",)))
+#: `right` over `left`
+into = _lane_by_lane(lambda builder, a, b: builder.fdiv(b, a))
+larger = _lane_by_lane(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
+#: A bit for each lane in which the left is greater, or no greater
+over = _lane_by_lane(partial(_bits_where, ">"), types.int64)
+at_most = _lane_by_lane(partial(_bits_where, "<="), types.int64)
 
 
 @intrinsic
-def add(typing: Any, left: Any, right: Any) -> Any:
-    return _lanes(_lanes, _lanes), lambda context, builder, _, values: builder.fadd(*values)
+def total(typing: Any, lanes: Any, bits: Any) -> Any:
+    """The sum of the lanes whose bit is set."""
 
-
-@intrinsic
-def scaled(typing: Any, lanes: Any, factor: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        one = builder.insert_element(_VECTOR(ir.Undefined), values[1], ir.IntType(32)(0))
-        all_first = ir.VectorType(ir.IntType(32), LANES)(None)
-        return builder.fmul(values[0], builder.shuffle_vector(one, one, all_first))
+        count = lanes.vector.count
+        narrow = builder.trunc(values[1], ir.IntType(count))
+        wanted = builder.bitcast(narrow, ir.VectorType(ir.IntType(1), count))
+        kept = builder.select(wanted, values[0], lanes.vector(None))
+        return _call(builder, "vector.reduce.fadd", ir.FloatType(), ir.FloatType()(0), kept)
 
-    return _lanes(_lanes, types.float32), build
+    return types.float32(lanes, types.int64), build
+
+
+@intrinsic
+def smallest(typing: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _call(builder, "vector.reduce.fmin", ir.FloatType(), values[0])
+
+    return types.float32(lanes), build
+
+
+@intrinsic
+def cell(typing: Any, table: Any, row: Any, column: Any, width: Any) -> Any:
+    """`table[row, column]` of a contiguous table. Told its `width`, the compiler need not
+    multiply, and can take several rows at once."""
+
+    assert table.layout == "C"
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        at = builder.add(builder.mul(values[1], values[3]), values[2])
+        return builder.load(_address(context, builder, signature, [values[0], at]))
+
+    return table.dtype(table, *[types.int64] * 3), build
+
+
+@intrinsic
+def put(typing: Any, table: Any, row: Any, column: Any, width: Any, value: Any) -> Any:
+    """Set what `cell` reads."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        at = builder.add(builder.mul(values[1], values[3]), values[2])
+        builder.store(values[4], _address(context, builder, signature, [values[0], at]))
+        return context.get_dummy_value()
+
+    return types.none(table, *[types.int64] * 3, table.dtype), build
 
 
 @intrinsic

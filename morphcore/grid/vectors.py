@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from morphcore.grid.jit import helper, u64
+from morphcore.grid.jit import helper
+from morphcore.grid.simd import cell, put
 
 Vector = tuple[float, float, float]
 
@@ -17,8 +18,15 @@ def as_points(points: np.ndarray) -> np.ndarray:
 
 @helper
 def vector_at(vectors: np.ndarray, row: int) -> Vector:
-    at = u64(row)
-    return np.float64(vectors[at, 0]), np.float64(vectors[at, 1]), np.float64(vectors[at, 2])
+    """Of a contiguous (n, 3) array."""
+    x, y, z = cell(vectors, row, 0, 3), cell(vectors, row, 1, 3), cell(vectors, row, 2, 3)
+    return np.float64(x), np.float64(y), np.float64(z)
+
+
+@helper
+def set_vector(vectors: np.ndarray, row: int, vector: Vector) -> None:
+    for axis in range(3):
+        put(vectors, row, axis, 3, vector[axis])
 
 
 @helper

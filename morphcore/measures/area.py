@@ -5,12 +5,28 @@ branch, so it is several times faster than clipping a polygon; one cell's area i
 without bias.
 """
 
+from typing import Any
+
 import numpy as np
 
-from morphcore.grid.jit import helper, i64
+from morphcore.grid.jit import helper, i64, u64
+from morphcore.grid.simd import (
+    WIDE,
+    add,
+    at_most,
+    into,
+    larger,
+    load_wide,
+    lowest_bit,
+    over,
+    scaled,
+    smallest,
+    store,
+    total,
+)
 from morphcore.measures.curvature import Index
 
-RAYS = 32
+RAYS = WIDE
 # The offset keeps the errors at the corners of a square lattice from adding up.
 _ANGLES = 2 * np.pi * (np.arange(RAYS) + 0.2113) / RAYS
 COS, SIN = np.cos(_ANGLES).astype(np.float32), np.sin(_ANGLES).astype(np.float32)
@@ -20,40 +36,39 @@ OPEN, _CLOSED, _IMAGINED = 1.6, 1.0, 0.8
 
 
 @helper
-def cut(nearness: np.ndarray, x: np.float32, y: np.float32) -> None:
-    """Raise each ray's `nearness`, 1 / its length, for a site whose 2s / |s|² is (x, y)."""
-    for ray in range(len(nearness)):
-        own, new = nearness[ray], COS[ray] * x + SIN[ray] * y
-        nearness[ray] = new if new > own else own
+def along_rays(x: np.float32, y: np.float32) -> Any:
+    """For each ray, 1 / its length up to the site whose 2s / |s|² is (x, y)."""
+    return add(scaled(load_wide(COS, 0), x), scaled(load_wide(SIN, 0), y))
 
 
 @helper
 def cut_by_sites(nearness: np.ndarray, sites: np.ndarray, count: Index, least: float) -> int:
-    """Cut by the columns of `sites`, each 2s / |s|², that are larger than `least`. Returns how
-    many those are; they now come first, with the place that each had in a third row."""
-    xs, ys, kept, limit = sites[0], sites[1], np.uint64(0), np.float32(least * least)
-    places = sites[2]
-    for n in range(count):
-        x, y = xs[n], ys[n]
-        xs[kept], ys[kept], places[kept] = x, y, n
-        kept += np.uint64(x * x + y * y > limit)
-    for n in range(np.int64(kept)):
-        cut(nearness, xs[n], ys[n])
+    """Raise each ray's `nearness` by the columns of `sites`, each 2s / |s|², that are larger than
+    `least`. Returns how many those are; they now come first, with the place that each had in a
+    third row."""
+    xs, ys, places = sites[0], sites[1], sites[2]
+    rays, kept = load_wide(nearness, 0), u64(0)
+    for first in range(0, count, WIDE):
+        across, up = load_wide(xs, first), load_wide(ys, first)
+        large = over(add(scaled(across, across), scaled(up, up)), least * least)
+        while large:
+            n, large = u64(first + lowest_bit(large)), large & large - 1
+            x, y = xs[n], ys[n]
+            xs[kept], ys[kept], places[kept] = x, y, i64(n)
+            rays, kept = larger(rays, along_rays(x, y)), kept + u64(1)
+    store(nearness, 0, rays)
     return i64(kept)
 
 
 @helper
 def bounded_area(nearness: np.ndarray, spacing: float) -> float:
     """The area, once a cell that opens onto a bare edge has been closed by imagined neighbours."""
-    area = 0.0
+    rays, size = load_wide(nearness, 0), np.float32(2 / (_IMAGINED * spacing))
     for attempt in range(RAYS):
-        area, longest, least = 0.0, 0, nearness[0]
-        for ray in range(len(nearness)):
-            area += np.float32(1) / (nearness[ray] * nearness[ray])
-            longest = ray if nearness[ray] < least else longest
-            least = min(least, nearness[ray])
+        least = smallest(rays)
         if least * (_CLOSED if attempt else OPEN) * spacing > 1:
             break
-        size = np.float32(2 / (_IMAGINED * spacing))
-        cut(nearness, size * COS[longest], size * SIN[longest])
-    return area * np.pi / RAYS
+        longest = lowest_bit(at_most(rays, least) | 1 << RAYS - 1)
+        rays = larger(rays, along_rays(size * COS[longest], size * SIN[longest]))
+    store(nearness, 0, rays)
+    return total(into(scaled(rays, rays), 1.0), -1) * np.pi / RAYS

@@ -3,7 +3,8 @@
 import numpy as np
 
 from morphcore.grid.jit import vectorised
-from morphcore.measures.area import COS, RAYS, SIN
+from morphcore.grid.simd import into, load_wide, over, scaled, total
+from morphcore.measures.area import RAYS, along_rays
 from morphcore.measures.crowd import INDEX, SITE_OF, SITE_X, SITE_Y
 from morphcore.measures.curvature import Index
 
@@ -27,22 +28,15 @@ def borders(
     crowd: np.ndarray, count: Index, nearness: np.ndarray, radius: float, row: np.ndarray
 ) -> None:
     """Fill `row` with `MOST` markers that end a ray, or -1, then the lengths of their edges."""
-    least, found = nearness[0], 0
-    for ray in range(RAYS):
-        least = nearness[ray] if nearness[ray] < least else least
+    rays, found = load_wide(nearness, 0), 0
+    reached, squares = scaled(rays, _ROUNDING), into(scaled(rays, rays), 1.0)
     for n in range(MOST):
         row[n], row[MOST + n] = -1, 0
     for n in range(count):
         x, y = crowd[SITE_X, n], crowd[SITE_Y, n]
-        if x * x + y * y < least * least * _ROUNDING or found == MOST:
-            continue
-        squares = np.float32(0)
-        for ray in range(len(nearness)):
-            near = nearness[ray]
-            ends = COS[ray] * x + SIN[ray] * y >= near * _ROUNDING
-            squares += np.float32(1) / (near * near) if ends else np.float32(0)
-        # A ray of length r sweeps r² dθ / d of a line at distance d.
-        length = squares * np.sqrt(x * x + y * y) * (2 * np.pi / RAYS) * radius
-        marker = crowd[INDEX, int(crowd[SITE_OF, n])]
-        row[found], row[MOST + found] = marker if squares > 0 else -1, length
-        found += 1 if squares > 0 else 0
+        ends = ~over(reached, along_rays(x, y)) & (1 << RAYS) - 1
+        if ends and found < MOST:
+            # A ray of length r sweeps r² dθ / d of a line at distance d.
+            length = total(squares, ends) * np.sqrt(x * x + y * y) * (2 * np.pi / RAYS) * radius
+            row[found], row[MOST + found] = crowd[INDEX, int(crowd[SITE_OF, n])], length
+            found += 1

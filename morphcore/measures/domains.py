@@ -10,8 +10,10 @@ import numpy as np
 
 from morphcore.files.frame import Frame
 from morphcore.grid.jit import helper, i64, kernel, u32
+from morphcore.grid.simd import cell
 from morphcore.lipids.records import Lipids
 from morphcore.measures import order
+from morphcore.measures.borders import MOST
 from morphcore.measures.packing import hexagonal_packing
 from morphcore.measures.records import BorderedGeometry, Borders, FrameResult
 from morphcore.parameters import Parameters
@@ -26,6 +28,7 @@ _ABOVE_CHANCE = 2.4
 _FLAT = 0.94
 _SAY = (4.0, 3.0, 1.5, 0.0)  # in a lipid's state: its own, and that of one so many steps away
 _BINS, _LOWEST, _BIN = 96, -0.5, 1 / 64  # of S, for the thresholds that are tried
+_USUAL = 7  # neighbours
 _CRYSTALLINE = 0.6  # ψ6; liquids have under 0.5, however ordered
 #: Edges of cells zigzag along a smooth boundary, whichever way it runs.
 _SMOOTH_SHARE = np.pi / 4
@@ -133,7 +136,7 @@ def _surroundings(
     """Walk three steps out from each lipid. `smooth` gets the weighted mean of `own` within two,
     and `sums`, those of `thresholds`, go by the mean at two and three."""
     for lipid in range(len(own)):
-        met[lipid], queue[0], first, last = lipid, lipid, 0, 1
+        met[lipid], met[-1], queue[0], first, last = lipid, lipid, lipid, 0, 1
         near = near_weight = far = far_count = 0.0
         for step in range(4):
             total = count = 0.0
@@ -144,12 +147,14 @@ def _surroundings(
             far, far_count = far + total * (step > 1), far_count + count * (step > 1)
             ring, first = range(first, last if step < 3 else first), last
             for n in ring:
-                for other in touching[u32(queue[n])]:
-                    if other < 0:
-                        break
+                here = queue[u32(n)]
+                # Nearly all have under eight neighbours. An empty slot reads the last of `met`.
+                for slot in range(MOST if cell(touching, here, _USUAL, MOST) >= 0 else _USUAL):
+                    other = cell(touching, here, slot, MOST)
+                    at = u32(min(u32(other), u32(len(own))))
                     queue[u32(last)] = other
-                    last += met[u32(other)] != lipid
-                    met[u32(other)] = lipid
+                    last += met[at] != lipid
+                    met[at] = lipid
         smooth[lipid] = near / near_weight if near_weight else np.nan
         if far_count and not np.isnan(own[lipid]):
             row = sums[

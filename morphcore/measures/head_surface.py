@@ -3,6 +3,7 @@
 import numpy as np
 
 from morphcore.grid.neighbours import Cells, bin_points
+from morphcore.grid.periodic import inverse_of
 from morphcore.leaflets.records import Segmentation
 from morphcore.measures import patch
 from morphcore.measures.facing import guess_directors
@@ -99,7 +100,7 @@ def _markers(
         directors = guess_directors(loaded, labels, box)
     positions = loaded
     if box is not None:
-        positions = (loaded - np.floor(loaded @ np.linalg.inv(box)) @ box).astype(np.float32)
+        positions = (loaded - np.floor(loaded @ inverse_of(box)) @ box).astype(np.float32)
     # Sorting by block also makes neighbours in space neighbours in memory.
     blocks = np.floor(positions / patch.BLOCK).astype(np.int64) @ (1, 1 << 21, 1 << 42)
     order = np.lexsort((labels, blocks))

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from morphcore.grid.jit import helper, kernel
+from morphcore.grid.jit import helper, kernel, u32
 from morphcore.grid.neighbours import Cells, bin_points, near
+from morphcore.grid.simd import choose
 from morphcore.grid.threads import spread
-from morphcore.grid.vectors import unit
-from morphcore.measures.curvature import Index, dot
+from morphcore.grid.vectors import dot, unit, vector_at
+from morphcore.measures.curvature import Index
 from morphcore.measures.patch import FOOT, GAUSSIAN, LENGTH, MEAN
 
 #: A bilayer is about this many directors thick. The search spans from 0.55 to 1.45 times that,
@@ -62,19 +63,18 @@ def _across(
         x, y, z = table[row, 0] - guess * nx, table[row, 1] - guess * ny, table[row, 2] - guess * nz
         best, least = np.int64(-1), _FARTHEST_ASIDE**2
         for n in range(near(cells, x, y, z, min(_SPAN * guess, reach), found, offsets)):
-            other = found[n]
-            aside = offsets[n, 0] ** 2 + offsets[n, 1] ** 2 + offsets[n, 2] ** 2
-            aside -= dot(offsets, n, normal) ** 2
+            other, offset = u32(found[n]), vector_at(offsets, n)
+            aside = dot(offset, offset) - dot(offset, normal) ** 2
             facing = table[other, 3] * nx + table[other, 4] * ny + table[other, 5] * nz
-            if aside < least and facing < -0.5:
-                best, least = np.int64(n), aside
+            better = (aside < least) & (facing < -0.5)
+            best, least = choose(better, n, best), choose(better, aside, least)
         if best < 0:
             continue
         other = np.int64(found[best])
         # Along the mean of the two normals, the step aside drops out even on a curved bilayer.
         middle = unit(nx - table[other, 3], ny - table[other, 4], nz - table[other, 5])
         distance = guess * (nx * middle[0] + ny * middle[1] + nz * middle[2])
-        distance -= dot(offsets, best, middle)
+        distance -= dot(vector_at(offsets, best), middle)
         # The far side of a micelle lies beyond the centre of curvature; that of a bilayer cannot.
         bend = 0.5 * (_sharpest(table, row) + _sharpest(table, other))
         squarely = nx * middle[0] + ny * middle[1] + nz * middle[2] > 0.93

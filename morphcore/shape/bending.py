@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morphcore.grid.jit import helper, kernel, u32, u64
-from morphcore.grid.simd import LANES
+from morphcore.grid.jit import helper, i64, kernel, u32
+from morphcore.grid.simd import cell, put
 from morphcore.grid.threads import spread
-from morphcore.grid.vectors import Vector
+from morphcore.grid.vectors import Vector, dot, vector_at
 from morphcore.shape.curvature import (
     FACE_AHEAD,
     NORMAL_STEPS,
@@ -48,7 +48,7 @@ def bending(
     offset, normal, local = smooth.offset, smooth.normal, smooth.local
     if margin is not None:
         wall, links, offset, normal, local = margin
-    amounts = np.zeros((count, LANES), np.float32)
+    amounts = np.zeros((count, 4), np.float32)
     _gather(
         found.pattern, found.neighbours, FACE_AHEAD, basis, wall, offset, normal, local, amounts
     )
@@ -61,16 +61,6 @@ def bending(
 
 
 @helper
-def _row(vectors: np.ndarray, v: int) -> Vector:
-    return np.float64(vectors[v, 0]), np.float64(vectors[v, 1]), np.float64(vectors[v, 2])
-
-
-@helper
-def _dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@helper
 def _cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
@@ -78,12 +68,22 @@ def _cross(a: Vector, b: Vector) -> Vector:
 @helper
 def _solid_angle(a: Vector, b: Vector, c: Vector, d: Vector) -> float:
     """Signed, of the quadrilateral of four unit vectors."""
-    across, diagonal = _cross(c, a), 1 + _dot(a, c)
+    across, diagonal = _cross(c, a), 1 + dot(a, c)
     # Half the angle of each triangle is the argument of a complex number; multiply the two.
-    x1, y1 = diagonal + _dot(a, b) + _dot(b, c), _dot(across, b)
-    x2, y2 = diagonal + _dot(a, d) + _dot(d, c), -_dot(across, d)
+    x1, y1 = diagonal + dot(a, b) + dot(b, c), dot(across, b)
+    x2, y2 = diagonal + dot(a, d) + dot(d, c), -dot(across, d)
     x, y = x1 * x2 - y1 * y2, x1 * y2 + x2 * y1
     return 2 * y / x if abs(y) < 0.05 * x else 2 * math.atan2(y, x)
+
+
+@helper
+def _diagonal(
+    offset: np.ndarray, start: int, end: int, edge: Vector, other: Vector, sign: float
+) -> Vector:
+    """Of a quad, between vertices whose corners are `edge` ± `other` apart."""
+    (x, y, z), (u, v, w) = vector_at(offset, start), vector_at(offset, end)
+    x, y, z = u - x + edge[0], v - y + edge[1], w - z + edge[2]
+    return x + sign * other[0], y + sign * other[1], z + sign * other[2]
 
 
 @kernel
@@ -105,23 +105,22 @@ def _gather(
             if facing == 0:
                 continue
             one, two = (axis + 1) % 3, (axis + 2) % 3
-            a, b = u32(first), u32(neighbours[first, 2 * one + 1])
-            c, d = u32(neighbours[b, 2 * two + 1]), u32(neighbours[a, 2 * two + 1])
-            if wall[a] | wall[b] | wall[c] | wall[d]:
+            a, b = first, i64(u32(cell(neighbours, first, 2 * one + 1, 6)))
+            c = i64(u32(cell(neighbours, b, 2 * two + 1, 6)))
+            d = i64(u32(cell(neighbours, a, 2 * two + 1, 6)))
+            if wall[u32(a)] | wall[u32(b)] | wall[u32(c)] | wall[u32(d)]:
                 continue
-            na, nb, nc, nd = _row(normal, a), _row(normal, b), _row(normal, c), _row(normal, d)
-            turning, area = 0.25 * facing * _solid_angle(na, nb, nc, nd), 0.0
-            for i in range(3):
-                j, k = (i + 1) % 3, (i + 2) % 3
-                pj = basis[one, j] + basis[two, j] + offset[c, j] - offset[a, j]
-                pk = basis[one, k] + basis[two, k] + offset[c, k] - offset[a, k]
-                qj = basis[two, j] - basis[one, j] + offset[d, j] - offset[b, j]
-                qk = basis[two, k] - basis[one, k] + offset[d, k] - offset[b, k]
-                area += (pj * qk - pk * qj) ** 2
-            area = math.sqrt(area) / 8
+            na, nb = vector_at(normal, a), vector_at(normal, b)
+            angle = _solid_angle(na, nb, vector_at(normal, c), vector_at(normal, d))
+            first_edge, second_edge = vector_at(basis, one), vector_at(basis, two)
+            across = _cross(
+                _diagonal(offset, a, c, second_edge, first_edge, 1.0),
+                _diagonal(offset, b, d, second_edge, first_edge, -1.0),
+            )
+            area, turning = math.sqrt(dot(across, across)) / 8, 0.25 * facing * angle
             for v in (a, b, c, d):
-                amounts[v, _AREA] += area
-                amounts[v, _TURNING] += turning
+                put(amounts, v, _AREA, 4, cell(amounts, v, _AREA, 4) + area)
+                put(amounts, v, _TURNING, 4, cell(amounts, v, _TURNING, 4) + turning)
     for vertex in range(len(pattern)):
         amounts[vertex, _MEAN] = amounts[vertex, _AREA] * local[vertex, 0]
         amounts[vertex, _INWARD] = amounts[vertex, _AREA] * local[vertex, 1]
@@ -138,15 +137,18 @@ def _per_area(
     gaussians: np.ndarray,
 ) -> None:
     """Curvatures from amounts, on the surface as it was before smoothing shrank it."""
-    for v in range(u64(first), u64(stop)):
-        inverse = 1 / (amounts[v, _AREA] + 1e-30)
-        shrunk, inward = amounts[v, _MEAN] * inverse, amounts[v, _INWARD] * inverse
-        gaussian = amounts[v, _TURNING] * inverse
+    for v in range(first, stop):
+        inverse = 1 / (cell(amounts, v, _AREA, 4) + 1e-30)
+        shrunk, inward = (
+            cell(amounts, v, _MEAN, 4) * inverse,
+            cell(amounts, v, _INWARD, 4) * inverse,
+        )
+        gaussian = cell(amounts, v, _TURNING, 4) * inverse
         # The normals were averaged but the area was not, so only the blur has shrunk that.
         mean = 0.5 * sum(unshrunk(shrunk, 0.0, inward, blur))
         roundness = min(max(gaussian / (mean * mean + 1e-30), 0.0), 1.0)
         larger, smaller = unshrunk(shrunk, shrunk * math.sqrt(1 - roundness), inward, blur)
         mean = 0.5 * (larger + smaller)
         gaussian *= (1 - min((blur * mean) ** 2, 0.25)) ** 2
-        means[v] = min(max(mean, -limit), limit)
-        gaussians[v] = min(max(gaussian, -limit * limit), limit * limit)
+        put(means, v, 0, 1, min(max(mean, -limit), limit))
+        put(gaussians, v, 0, 1, min(max(gaussian, -limit * limit), limit * limit))

@@ -16,16 +16,21 @@ _SAMPLES = 200_000
 _SEAL = 8.0  # Å by which proteins are grown, enough to close a channel through one
 
 
-def bordering_ranks(image: Image, component: np.ndarray, water: Components) -> list[list[int]]:
+def bordering_ranks(image: Image, component: np.ndarray) -> list[list[int]]:
     """For each component of the solid, the periodic ranks of the water spaces along it."""
+    water = image.water
     count, spaces = len(image.solid.sizes), len(water.sizes)
     if spaces <= 1:
         return [water.ranks.tolist()] * count
     sample = slice(0, None, len(component) // _SAMPLES | 1)
-    runs, _ = lookup(water.runs, touching_voxels(image.boundary, sample, inside=False))
-    owner = component[sample][runs >= 0].astype(np.int64)
-    pairs, shared = np.unique(owner * spaces + water.label[runs[runs >= 0]], return_counts=True)
-    pairs = pairs[shared >= _LEAST_SHARE * np.bincount(owner)[pairs // spaces]]
+    owner = component[sample].astype(np.int64)
+    keys = owner * spaces + image.water_of_vertices[sample]
+    if count * spaces <= len(keys):
+        shared = np.bincount(keys)
+        shared = shared[pairs := shared.nonzero()[0]]
+    else:
+        pairs, shared = np.unique(keys, return_counts=True)
+    pairs = pairs[shared >= _LEAST_SHARE * np.bincount(pairs // spaces, shared)[pairs // spaces]]
     ranks: list[list[int]] = [[] for _ in range(count)]
     for solid, space in zip(*np.divmod(pairs, spaces), strict=True):
         ranks[solid].append(int(water.ranks[space]))

@@ -14,10 +14,11 @@ import numpy as np
 from morphcore.grid.boundary import PATTERN_BITS, PATTERN_EDGES, PATTERN_NORMALS, STEPS, Boundary
 from morphcore.grid.density import Field
 from morphcore.grid.jit import helper, i64, kernel, u32, u64
+from morphcore.grid.periodic import inverse_of
 from morphcore.grid.runs import empty, find
-from morphcore.grid.simd import LANES, add, load, scaled, store
-from morphcore.grid.threads import spread
-from morphcore.grid.vectors import tangents, unit
+from morphcore.grid.simd import LANES, add, cell, choose, load, load_half, put, scaled, store
+from morphcore.grid.threads import shares, spread
+from morphcore.grid.vectors import Vector, dot, set_vector, tangents, unit, vector_at
 from morphcore.shape.image import Image
 
 #: Variance along the surface that one averaging step adds, in voxels², over all orientations.
@@ -27,6 +28,8 @@ NORMAL_STEPS, _FINE_STEPS = 8, 18
 FACE_AHEAD = (PATTERN_BITS[:, [6, 5, 3]] - PATTERN_BITS[:, [7]]).astype(np.int8)
 #: (256,) the boundary's edges at a corner, with a bit for each of `STEPS`
 _EDGE_BITS = np.packbits(PATTERN_EDGES, axis=1, bitorder="little")[:, 0]
+_PULLS = PATTERN_BITS[:64, :6] @ STEPS / 6
+_NO_PULL = np.zeros(0, np.uint8), np.zeros((0, LANES), np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +55,7 @@ def smooth_surface(image: Image) -> SmoothSurface:
     fine, direction = np.empty((count, 2), np.float32), np.empty((count, 3), np.float32)
     spread(_principal, count, tensors, normal, image.blur, limit, fine, direction, cost=25 * count)
     area = np.empty(count, np.float32)
-    faces = PATTERN_NORMALS @ np.linalg.inv(lattice.basis).T * lattice.voxel_volume
+    faces = PATTERN_NORMALS @ inverse_of(lattice.basis).T * lattice.voxel_volume
     spread(_areas, count, found.pattern, faces, normal, fine, image.blur, area, cost=4 * count)
     return SmoothSurface(offset, normal, area, fine, direction, local)
 
@@ -60,7 +63,7 @@ def smooth_surface(image: Image) -> SmoothSurface:
 def crossings(image: Image, found: Boundary) -> tuple[np.ndarray, np.ndarray]:
     """For vertices of the boundary, rows of the surface's offset and normal; and the offsets."""
     count, basis = len(found.pattern), image.lattice.basis
-    field, level, inverse = image.field, image.level, np.linalg.inv(basis)
+    field, level, inverse = image.field, image.level, inverse_of(basis)
     if not image.blur:
         field, level = Field(empty(image.lattice.wrap), np.empty(0, np.float32)), 0.5
     state, offset = np.empty((count, LANES), np.float32), np.empty((count, 3), np.float32)
@@ -80,12 +83,12 @@ def differentiated(
     count, steps = len(state), STEPS @ image.lattice.basis
     # A neighbour's position is relative to its own corner, an edge away.
     pull = np.zeros((64, LANES), np.float32)
-    pull[:, :3] = PATTERN_BITS[:64, :6] @ steps / 6
+    pull[:, :3] = _PULLS @ image.lattice.basis
     state = along_surface(neighbours, state, NORMAL_STEPS, (edges, pull))
     normal, local = np.empty((count, 3), np.float32), np.empty((count, 2), np.float32)
     tensors = np.empty_like(state)
     spread(
-        _tensors, count, neighbours, state, steps, offset, normal, local, tensors, cost=60 * count
+        _tensors, count, neighbours, state, steps, offset, normal, local, tensors, cost=30 * count
     )
     return state, tensors, normal, local
 
@@ -96,32 +99,52 @@ def along_surface(
     steps: int,
     pull: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> np.ndarray:
-    """Rows of `LANES` values, averaged among neighbours; `state` is used up. With `pull`, each
-    step adds to a vertex the row of the second array that the first names."""
+    """Rows of `LANES` values or half as many, averaged among neighbours; `state` is used up. With
+    `pull`, each step adds to a vertex the row of the second array that the first names."""
     count, spare = len(state), np.empty_like(state)
-    rows, added = pull or (np.zeros(count, np.uint8), np.zeros((1, LANES), np.float32))
+    rows, added = pull or _NO_PULL
+    if not shares(3 * count):
+        _steps(0, count, steps, neighbours, rows, added, state, spare)
+        return spare if steps % 2 else state
     for _ in range(steps):
-        spread(_step, count, neighbours, rows, added, state, spare, cost=3 * count)
+        spread(_steps, count, 1, neighbours, rows, added, state, spare, cost=3 * count)
         state, spare = spare, state
     return state
 
 
+@helper
+def _around(neighbours: np.ndarray, v: int, side: int, width: int) -> int:
+    return i64(u32(cell(neighbours, v, side, 6))) * width
+
+
 @kernel
-def _step(
+def _steps(
     first: int,
     stop: int,
+    steps: int,
     neighbours: np.ndarray,
     rows: np.ndarray,
     pull: np.ndarray,
     state: np.ndarray,
     result: np.ndarray,
 ) -> None:
-    for v in range(u64(first), u64(stop)):
-        total = load(state, i64(neighbours[v, 0]) * LANES)
-        for side in range(1, 6):
-            total = add(total, load(state, i64(neighbours[v, side]) * LANES))
-        total = add(scaled(total, np.float32(1 / 6)), load(pull, i64(rows[v]) * LANES))
-        store(result, i64(v) * LANES, total)
+    """The two arrays take turns, so more than one step needs all the vertices."""
+    whole, half = i64(LANES), i64(LANES // 2)
+    for _ in range(steps):
+        for v in range(first, stop if state.shape[1] == half else first):
+            some = load_half(state, _around(neighbours, v, i64(0), half))
+            for side in range(1, 6):
+                some = add(some, load_half(state, _around(neighbours, v, side, half)))
+            store(result, v * half, scaled(some, 1 / 6))
+        for v in range(first, stop if state.shape[1] == whole else first):
+            total = load(state, _around(neighbours, v, i64(0), whole))
+            for side in range(1, 6):
+                total = add(total, load(state, _around(neighbours, v, side, whole)))
+            total = scaled(total, 1 / 6)
+            if len(rows):
+                total = add(total, load(pull, i64(rows[u64(v)]) * LANES))
+            store(result, v * LANES, total)
+        state, result = result, state
 
 
 @helper
@@ -204,6 +227,12 @@ def _sample(
         state[v, 6] = state[v, 7] = 0
 
 
+@helper
+def _three(state: np.ndarray, v: int, lane: int) -> Vector:
+    x, y = cell(state, v, lane, LANES), cell(state, v, lane + 1, LANES)
+    return np.float64(x), np.float64(y), np.float64(cell(state, v, lane + 2, LANES))
+
+
 @kernel
 def _tensors(
     first: int,
@@ -218,22 +247,20 @@ def _tensors(
 ) -> None:
     """Fit d(normal) = S d(position) over each vertex's edges. Store S as xx, yy, zz, xy, xz, yz,
     and then how far averaging has pulled the vertex inwards."""
-    for v in range(u64(first), u64(stop)):
-        mx, my, mz = np.float64(state[v, 3]), np.float64(state[v, 4]), np.float64(state[v, 5])
+    for v in range(first, stop):
+        (mx, my, mz), here = _three(state, v, i64(3)), _three(state, v, i64(0))
         nx, ny, nz = unit(mx, my, mz)
         (ux, uy, uz), (wx, wy, wz) = tangents((nx, ny, nz))
         aa = bb = 1e-3 * edges[1, 0] ** 2
         ab = pa = pb = qa = qb = 0.0
         for side in range(6):
-            other = u64(u32(neighbours[v, side]))
-            if other == v:
-                continue
-            dx = edges[side, 0] + (state[other, 0] - state[v, 0])
-            dy = edges[side, 1] + (state[other, 1] - state[v, 1])
-            dz = edges[side, 2] + (state[other, 2] - state[v, 2])
+            other = i64(u32(cell(neighbours, v, side, 6)))
+            (dx, dy, dz), there = vector_at(edges, side), _three(state, other, i64(0))
+            dx, dy, dz = dx + there[0] - here[0], dy + there[1] - here[1], dz + there[2] - here[2]
             a, b = dx * ux + dy * uy + dz * uz, dx * wx + dy * wy + dz * wz
-            p = state[other, 3] * ux + state[other, 4] * uy + state[other, 5] * uz
-            q = state[other, 3] * wx + state[other, 4] * wy + state[other, 5] * wz
+            a, b = choose(other == v, 0.0, a), choose(other == v, 0.0, b)
+            turned = _three(state, other, i64(3))
+            p, q = dot(turned, (ux, uy, uz)), dot(turned, (wx, wy, wz))
             aa, ab, bb = aa + a * a, ab + a * b, bb + b * b
             pa, pb, qa, qb = pa + p * a, pb + p * b, qa + q * a, qb + q * b
         # The averaged normals are shorter than one; dividing by that length normalises them.
@@ -242,13 +269,14 @@ def _tensors(
         uw = 0.5 * (pb * aa - pa * ab + qa * bb - qb * ab) * scale
         sx, sy, sz = uu * ux + uw * wx, uu * uy + uw * wy, uu * uz + uw * wz
         tx, ty, tz = uw * ux + ww * wx, uw * uy + ww * wy, uw * uz + ww * wz
-        result[v, 0], result[v, 1] = sx * ux + tx * wx, sy * uy + ty * wy
-        result[v, 2], result[v, 3] = sz * uz + tz * wz, sx * uy + tx * wy
-        result[v, 4], result[v, 5] = sx * uz + tx * wz, sy * uz + ty * wz
-        inward = (offset[v, 0] - state[v, 0]) * nx + (offset[v, 1] - state[v, 1]) * ny
-        result[v, 6], result[v, 7] = inward + (offset[v, 2] - state[v, 2]) * nz, 0
-        normal[v, 0], normal[v, 1], normal[v, 2] = nx, ny, nz
-        local[v, 0], local[v, 1] = 0.5 * (uu + ww), result[v, 6]
+        inward = dot(vector_at(offset, v), (nx, ny, nz)) - dot(here, (nx, ny, nz))
+        xx, yy, zz = sx * ux + tx * wx, sy * uy + ty * wy, sz * uz + tz * wz
+        xy, xz, yz = sx * uy + tx * wy, sx * uz + tx * wz, sy * uz + ty * wz
+        for column, value in enumerate((xx, yy, zz, xy, xz, yz, inward, 0.0)):
+            put(result, v, column, LANES, value)
+        set_vector(normal, v, (nx, ny, nz))
+        put(local, v, 0, 2, 0.5 * (uu + ww))
+        put(local, v, 1, 2, inward)
 
 
 @kernel
@@ -263,11 +291,10 @@ def _principal(
     direction: np.ndarray,
 ) -> None:
     """Eigenvalues of the tensor, and the direction of the larger."""
-    for v in range(u64(first), u64(stop)):
-        nx, ny, nz = np.float64(normal[v, 0]), np.float64(normal[v, 1]), np.float64(normal[v, 2])
+    for v in range(first, stop):
+        nx, ny, nz = vector_at(normal, v)
         (ux, uy, uz), (wx, wy, wz) = tangents((nx, ny, nz))
-        xx, yy, zz = state[v, 0], state[v, 1], state[v, 2]
-        xy, xz, yz = state[v, 3], state[v, 4], state[v, 5]
+        (xx, yy, zz), (xy, xz, yz) = _three(state, v, i64(0)), _three(state, v, i64(3))
         sx, sy = xx * ux + xy * uy + xz * uz, xy * ux + yy * uy + yz * uz
         sz = xz * ux + yz * uy + zz * uz
         ww = xx * wx * wx + yy * wy * wy + zz * wz * wz
@@ -279,14 +306,12 @@ def _principal(
         kept = half + ww
         radius += (mean - kept) * 2 * kept * radius / (kept * kept + radius * radius + 1e-30)
         for side, value in enumerate(
-            unshrunk(mean, max(radius, 0.0), np.float64(state[v, 6]), blur)
+            unshrunk(mean, max(radius, 0.0), np.float64(cell(state, v, 6, LANES)), blur)
         ):
-            principal[v, side] = min(max(value, -limit), limit)
+            put(principal, v, side, 2, min(max(value, -limit), limit))
         length = math.sqrt(half * half + uw * uw)
         a, b = (half + length, uw) if half > 0 else (uw, length - half)
-        direction[v, 0], direction[v, 1], direction[v, 2] = unit(
-            a * ux + b * wx, a * uy + b * wy, a * uz + b * wz
-        )
+        set_vector(direction, v, unit(a * ux + b * wx, a * uy + b * wy, a * uz + b * wz))
 
 
 @kernel

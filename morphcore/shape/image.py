@@ -1,11 +1,12 @@
 """Particles as a black and white image, with the field it was cut from."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from morphcore.grid import clouds, density, sets
-from morphcore.grid.boundary import Boundary, boundary
+from morphcore.grid.boundary import Boundary, boundary, solid_labels, water_labels
 from morphcore.grid.components import Components, label
 from morphcore.grid.density import Field
 from morphcore.grid.lattice import Lattice, fit
@@ -29,6 +30,16 @@ class Image:
     boundary: Boundary
     #: Of the atoms that it was made from, on the lattice, where they are one frame's
     coordinates: np.ndarray | None = None
+
+    @cached_property
+    def component_of_vertices(self) -> np.ndarray:
+        """The solid's at each vertex of the boundary. There is one: it is 26-connected."""
+        return solid_labels(self.boundary, self.solid.runs, self.solid.label)
+
+    @cached_property
+    def water_of_vertices(self) -> np.ndarray:
+        """A component of the water at each vertex of the boundary."""
+        return water_labels(self.boundary, self.water.runs, self.water.label)
 
 
 def same_field(left: Parameters, right: Parameters) -> bool:

@@ -9,8 +9,7 @@ import itertools
 
 import numpy as np
 
-from morphcore.grid.boundary import BIT_OFFSETS, PATTERN_BITS, touching_voxels
-from morphcore.grid.runs import lookup
+from morphcore.grid.boundary import BIT_OFFSETS, PATTERN_BITS
 from morphcore.shape.image import Image
 
 
@@ -40,14 +39,6 @@ def pattern_table(edges: np.ndarray) -> np.ndarray:
     table[:, 1] = _BREADTH @ (np.pi * edges)
     table[:, 2] = _EULER
     return table
-
-
-def component_of_vertices(image: Image) -> np.ndarray:
-    """The solid's component at each vertex of the boundary. There is one: it is 26-connected."""
-    if len(image.solid.sizes) <= 1:
-        return np.zeros(len(image.boundary.pattern), np.int32)
-    runs, _ = lookup(image.solid.runs, touching_voxels(image.boundary, slice(None), inside=True))
-    return image.solid.label[runs]
 
 
 def exact_functionals(image: Image, component: np.ndarray | None = None) -> np.ndarray:

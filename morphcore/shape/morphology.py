@@ -11,7 +11,7 @@ from morphcore.shape.content import Content, dispersed, obstacles, packings, pol
 from morphcore.shape.curvature import SmoothSurface
 from morphcore.shape.defects import find_defects
 from morphcore.shape.image import Image
-from morphcore.shape.minkowski import component_of_vertices, exact_functionals
+from morphcore.shape.minkowski import exact_functionals
 from morphcore.shape.naming import Evidence, name_phase, name_shape
 from morphcore.shape.records import DEFECT_KINDS, Aggregate, Defect, Functionals, Morphology
 from morphcore.shape.sections import Neck
@@ -37,7 +37,7 @@ def describe(
     content: Content,
 ) -> Morphology:
     """Of the image of `positions[atoms]`, at `coordinates` on its lattice."""
-    component, ranks = component_of_vertices(image), image.solid.ranks
+    component, ranks = image.component_of_vertices, image.solid.ranks
     count = len(ranks)
     moments = np.zeros((count, 11))
     _sum_moments(component, smooth.area, smooth.fine, smooth.normal, moments)
@@ -55,7 +55,7 @@ def describe(
     excluded = obstacles(image, smooth, content)
     necks = find_defects(image, smooth, component, ~(sponge | tangle), excluded, content)
 
-    bordering = bordering_ranks(image, component, image.water)
+    bordering = bordering_ranks(image, component)
     leaky = [n for n in range(count) if ranks[n] <= 1 and len(bordering[n]) <= 1]
     if leaky and (len(excluded) or any(neck.kind == "pore" for neck in necks)):
         lumens = sealed_lumens(image, component, smooth.normal, necks, excluded)

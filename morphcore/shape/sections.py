@@ -9,7 +9,7 @@ from morphcore.grid.periodic import nearest_image
 from morphcore.shape import necks
 from morphcore.shape.content import unit
 from morphcore.shape.image import Image
-from morphcore.shape.minkowski import component_of_vertices, exact_functionals
+from morphcore.shape.minkowski import exact_functionals
 
 SEED_SPACING = 8.0  # Å
 SAME_LAYER = 20.0  # Å along the axis
@@ -84,7 +84,7 @@ def one_per_void(image: Image, found: list[Neck], thickness: float) -> list[Neck
     if len(pores) < 2:
         return found
     ranks = image.solid.ranks
-    euler = round(exact_functionals(image, component_of_vertices(image))[:, 3].sum())
+    euler = round(exact_functionals(image, image.component_of_vertices)[:, 3].sum())
     # The first pore into a closed space makes no handle.
     closed = (image.water.ranks == 0).sum() + (ranks[image.solid.sizes.argmax()] <= 1)
     excess = len(pores) - ((ranks == 0).sum() + closed - euler)

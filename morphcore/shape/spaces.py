@@ -13,7 +13,6 @@ from morphcore.grid.components import Components, label
 from morphcore.grid.runs import Runs, lookup
 from morphcore.shape.curvature import SmoothSurface
 from morphcore.shape.image import Image
-from morphcore.shape.minkowski import component_of_vertices
 
 _POCKET = 12_000.0  # Å³; what a seal traps, within a protein or against the membrane, is smaller
 _CHUNK = 1 << 20  # points that are looked up at once
@@ -88,12 +87,14 @@ class Spaces:
         boundary = self.image.boundary
         if len(self) == 1:
             return np.zeros(len(boundary.pattern), np.int32)
+        if self._layers[0][0] is self.image.water.runs:
+            return self._number.take(self.image.water_of_vertices)
         return self._of_voxels(touching_voxels(boundary, slice(None), inside=False))
 
     @cached_property
     def contact(self) -> Contact:
         smooth, count = self.smooth, max(len(self), 1)
-        keys = component_of_vertices(self.image).astype(np.int64) * count + self.of_vertices
+        keys = self.image.component_of_vertices.astype(np.int64) * count + self.of_vertices
         if len(self.image.solid.sizes) * count <= len(keys):
             pairs = np.flatnonzero(np.bincount(keys))
             chosen: np.ndarray | slice = pairs

@@ -18,7 +18,6 @@ from morphcore.lipids.anatomy import anatomy_of
 from morphcore.lipids.records import Lipids
 from morphcore.shape.curvature import SmoothSurface
 from morphcore.shape.image import Image
-from morphcore.shape.minkowski import component_of_vertices
 
 _SHARP = 0.05  # 1/Å; a cut edge bends more than this, and a leaflet hardly ever
 _CLUMP = 30_000.0  # Å³; in a box, fewer than about 35 lipids are a clump and no patch
@@ -57,7 +56,7 @@ def find_walls(
         ends &= image.solid.sizes * lattice.voxel_volume > _CLUMP
     if not ends.any() and not len(anatomy.excluded):
         return None
-    ends = ends[component_of_vertices(image)]
+    ends = ends[image.component_of_vertices]
     touching, beside = _near_protein(image, positions, anatomy.excluded)
     sharp = ends & (smooth.fine[:, 0] > _SHARP)
     if not beside.any() and smooth.area[sharp].sum() < _LEAST_EDGE / 4:

@@ -10,10 +10,12 @@ import numpy as np
 
 from morphcore.files.frame import Frame
 from morphcore.grid.jit import kernel, subroutine
+from morphcore.grid.periodic import inverse_of
 from morphcore.grid.vectors import as_points
 from morphcore.lipids.records import Lipids, Role
 from morphcore.measures.records import FrameResult, Undulations
 from morphcore.sheets.plane import Plane
+from morphcore.sheets.wave_fit import fit_waves
 
 #: Wavenumber times thickness up to which waves are fitted; the laws end well before it
 _REACH = 5.6
@@ -22,7 +24,6 @@ _LIPIDS_PER_WAVE = 6
 _IN_BILAYER = 0.9  # least share of the lipids
 _PINHOLE = 5.0  # Å; a narrower pore changes no long wave, unless it joins the leaflets
 _STEEPEST = 0.4  # root mean square slope; heat gives a soft bilayer about 0.2
-_LEAST_COVER = 0.02  # what the lipids sample of any one wave, against an even cover
 
 _known: WeakKeyDictionary[Lipids, tuple[np.ndarray, np.ndarray]] = WeakKeyDictionary()
 
@@ -33,26 +34,27 @@ def undulations(frame: Frame, lipids: Lipids, result: FrameResult) -> Undulation
         return Undulations(fault)
     assert frame.box is not None and result.leaflets is not None
     labels, heads = result.leaflets.labels, result.leaflets.heads
-    members = [np.flatnonzero(labels == n) for n in np.argsort(-np.bincount(labels)[1:])[:2] + 1]
-    turns = 2 * np.pi * heads[members[0][:: len(members[0]) // 200 | 1]] @ np.linalg.inv(frame.box)
-    plane = Plane.of_box(frame.box, int(np.abs(np.exp(1j * turns).mean(axis=0)).argmax()))
+    members = [(labels == n).nonzero()[0] for n in np.argsort(-np.bincount(labels)[1:])[:2] + 1]
+    turns = 2 * np.pi * heads[members[0][:: len(members[0]) // 200 | 1]] @ inverse_of(frame.box)
+    plane = Plane.of_box(frame.box, int(np.abs(_phasor(turns.T)).argmax()))
     tops, directors = _lipid_axes(frame, lipids, heads - result.leaflets.directors)
-    members.sort(key=lambda leaflet: -(directors[leaflet] @ plane.normal).mean())
+    members.sort(key=lambda leaflet: -(directors.take(leaflet, 0) @ plane.normal).mean())
     stack = frame.box[plane.axis]
-    points = [_together(tops[leaflet], plane.normal, stack) for leaflet in members]
+    points = [_together(tops.take(leaflet, 0), plane.normal, stack) for leaflet in members]
     period = abs(stack @ plane.normal)
-    thickness = (points[0].mean(axis=0) - points[1].mean(axis=0)) @ plane.normal % period
+    levels = [sites @ plane.normal for sites in points]
+    thickness = (levels[0].mean() - levels[1].mean()) % period
     if not directors.any():
         thickness = min(thickness, period - thickness)
 
     most = min(_MOST_WAVES, min(map(len, members)) // _LIPIDS_PER_WAVE)
     waves, vectors = _longest_waves(plane, _REACH / max(thickness, 1.0), most)
     fitted = []
-    for leaflet, sites in zip(members, points, strict=True):
-        heights, kind = sites @ plane.normal, lipids.kind[leaflet]
+    for leaflet, sites, heights in zip(members, points, levels, strict=True):
+        kind = lipids.kind.take(leaflet).astype(np.intp)
         heights -= (np.bincount(kind, heights) / np.maximum(np.bincount(kind), 1))[kind]
-        values = np.column_stack([heights, directors[leaflet] @ plane.axes.T])
-        if (found := _fit(plane.fractions(sites), values, waves)) is None:
+        values = np.vstack([heights, plane.axes @ directors.take(leaflet, 0).T])
+        if (found := fit_waves(plane.fractions(sites), values, waves)) is None:
             return Undulations("the lipids leave part of the plane bare")
         fitted.append(found)
     height, director = (fitted[0] + fitted[1])[:, 0] / 2, (fitted[0] - fitted[1])[:, 1:] / 2
@@ -174,9 +176,15 @@ def _by_lipid(lipids: Lipids, atoms: np.ndarray) -> np.ndarray:
     return table
 
 
+def _phasor(angles: np.ndarray) -> np.ndarray:
+    """Σ exp(i angle) along the last axis, to single precision."""
+    angles = np.ascontiguousarray(angles, np.float32)
+    return np.cos(angles).sum(axis=-1) + 1j * np.sin(angles).sum(axis=-1)
+
+
 def _together(points: np.ndarray, normal: np.ndarray, stack: np.ndarray) -> np.ndarray:
     turns = points @ normal / (stack @ normal)
-    middle = np.angle(np.exp(2j * np.pi * turns[:: len(turns) // 200 | 1]).sum()) / (2 * np.pi)
+    middle = np.angle(_phasor(2 * np.pi * turns[:: len(turns) // 200 | 1])) / (2 * np.pi)
     return points - np.rint(turns - middle)[:, None] * stack
 
 
@@ -189,23 +197,3 @@ def _longest_waves(plane: Plane, limit: float, most: int) -> tuple[np.ndarray, n
     q = np.linalg.norm(vectors, axis=1)
     kept = np.argsort(q, kind="stable")[: min(most, np.count_nonzero(q <= limit))]
     return waves[kept], vectors[kept]
-
-
-def _fit(fractions: np.ndarray, values: np.ndarray, waves: np.ndarray) -> np.ndarray | None:
-    """(waves, columns) complex amplitudes, or None if the points cannot tell the waves apart."""
-    angles = (2 * np.pi * (fractions % 1)).astype(np.float32)
-    size = 2 * len(waves) + 1
-    products = np.zeros((size, size + values.shape[1]))
-    for start in range(0, len(angles), 4096):
-        block = slice(start, start + 4096)
-        phase = waves.astype(np.float32) @ angles[block].T
-        level = np.ones((1, phase.shape[1]), np.float32)
-        terms = np.concatenate([np.cos(phase), np.sin(phase), level])
-        products[:, :size] += terms @ terms.T
-        products[:, size:] += terms @ values[block].astype(np.float32)
-    try:
-        np.linalg.cholesky(products[:, :size] - _LEAST_COVER * len(angles) / 2 * np.eye(size))
-    except np.linalg.LinAlgError:
-        return None
-    cosine, sine = np.split(np.linalg.solve(products[:, :size], products[:, size:])[:-1], 2)
-    return (cosine - 1j * sine) / 2

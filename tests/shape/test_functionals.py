@@ -9,7 +9,7 @@ from morphcore.grid.density import Field
 from morphcore.grid.lattice import Lattice
 from morphcore.grid.runs import size
 from morphcore.shape.image import cut
-from morphcore.shape.minkowski import component_of_vertices, exact_functionals
+from morphcore.shape.minkowski import exact_functionals
 from morphcore.shape.patterns import local_values
 from tests import dense
 
@@ -38,7 +38,7 @@ def table_one(array, wrap):
 def test_functionals_equal_the_dense_counts_and_sum_over_aggregates(case):
     image = image_of(*case)
     assert exact_functionals(image)[0] == pytest.approx(table_one(*case))
-    each = exact_functionals(image, component_of_vertices(image))
+    each = exact_functionals(image, image.component_of_vertices)
     assert len(each) == len(image.solid.sizes)
     assert each.sum(axis=0) == pytest.approx(table_one(*case))
 

@@ -1,0 +1,76 @@
+"""Plane waves fitted to scattered points by least squares.
+
+The product of two waves is a pair of waves, and a wave is a product of one along each axis. So all
+the normal equations follow from one small matrix product, of the waves along x with those along y.
+"""
+
+import numpy as np
+
+from morphcore.grid.jit import helper, i64, kernel
+
+_LEAST_COVER = 0.02  # what the points sample of any one wave, against an even cover
+_BLOCK = 4096  # points
+
+
+def fit_waves(fractions: np.ndarray, values: np.ndarray, waves: np.ndarray) -> np.ndarray | None:
+    """(waves, quantities) complex amplitudes of (quantities, points) `values`, or None if the
+    points cannot tell the waves apart. `waves` are whole periods along each edge of the cell."""
+    angles = np.ascontiguousarray(2 * np.pi * (fractions - np.floor(fractions)).T, np.float32)
+    first, second = (2 * np.abs(waves).max(axis=0, initial=0) + 1).tolist()
+    factors = np.ones((1 + len(values), 1, len(fractions)), np.float32)
+    factors[1:, 0] = values
+    sums = np.zeros((len(factors), 2 * first, 2 * second))
+    for start in range(0, len(fractions), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        along_x, along_y = _waves(angles[0, block], first), _waves(angles[1, block], second)
+        sums += (along_x * factors[..., block]) @ along_y.T
+    size = 2 * len(waves) + 1
+    products, sides = np.empty((size, size)), np.empty((size, len(values)))
+    _equations(np.ascontiguousarray(waves, np.int64), sums, products, sides)
+    lowered = products.copy()
+    lowered.flat[:: size + 1] -= _LEAST_COVER * len(fractions) / 2
+    try:
+        np.linalg.cholesky(lowered)
+    except np.linalg.LinAlgError:
+        return None
+    found = np.linalg.solve(products, sides)
+    return (found[: len(waves)] - 1j * found[len(waves) : -1]) / 2
+
+
+def _waves(angles: np.ndarray, count: int) -> np.ndarray:
+    """Cosines of the first `count` multiples of `angles`, then sines."""
+    phases = np.arange(count, dtype=np.float32)[:, None] * angles
+    return np.concatenate([np.cos(phases), np.sin(phases)])
+
+
+@helper
+def _summed(sums: np.ndarray, factor: int, m: int, n: int) -> tuple[float, float]:
+    """Σ factor cos(m x + n y), and the same with the sine."""
+    own, rows, columns = sums[factor], sums.shape[1] // 2, sums.shape[2] // 2
+    i, j, x, y = abs(m), abs(n), 1 - 2 * (m < 0), 1 - 2 * (n < 0)
+    cosine = own[i, j] - x * y * own[rows + i, columns + j]
+    return cosine, x * own[rows + i, j] + y * own[i, columns + j]
+
+
+@kernel
+def _equations(
+    waves: np.ndarray, sums: np.ndarray, products: np.ndarray, sides: np.ndarray
+) -> None:
+    """The unknowns are each wave's cosine, each wave's sine, and a level."""
+    count, plain = len(waves), i64(0)
+    for a in range(count):
+        m, n, sine = waves[a, 0], waves[a, 1], count + a
+        for b in range(a + 1):
+            fast = _summed(sums, plain, m + waves[b, 0], n + waves[b, 1])
+            slow = _summed(sums, plain, m - waves[b, 0], n - waves[b, 1])
+            products[a, b] = products[b, a] = (slow[0] + fast[0]) / 2
+            products[sine, count + b] = products[count + b, sine] = (slow[0] - fast[0]) / 2
+            products[sine, b] = products[b, sine] = (fast[1] + slow[1]) / 2
+            products[a, count + b] = products[count + b, a] = (fast[1] - slow[1]) / 2
+        products[a, -1], products[sine, -1] = _summed(sums, plain, m, n)
+        products[-1, a], products[-1, sine] = products[a, -1], products[sine, -1]
+        for side in range(sides.shape[1]):
+            sides[a, side], sides[sine, side] = _summed(sums, side + 1, m, n)
+    products[-1, -1] = sums[0, 0, 0]
+    for side in range(sides.shape[1]):
+        sides[-1, side] = sums[side + 1, 0, 0]
