@@ -5,7 +5,8 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import starmap
+from functools import partial
+from itertools import islice, starmap
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -100,9 +101,9 @@ def _on_threads(
     threads: int,
     drawn: Drawn | None,
 ) -> Iterator[FrameResult]:
-    """The calling thread reads ahead while the others analyse; one thread does both."""
+    """The calling thread reads ahead, and analyses when it has time."""
     shared = len(frames) < threads or len(source.lipids.role) >= _LARGE_FRAME
-    at_once, each = (1, threads) if shared else (threads, 1)
+    each = threads if shared else 1
 
     bare = [part for part in parts if part != "surface"]
 
@@ -116,17 +117,40 @@ def _on_threads(
         if threads == 1 or len(frames) == 1:
             yield from starmap(work, enumerate(readable(source, frames)))
             return
-        pool = ThreadPoolExecutor(at_once, "morphcore-frame")
-        pending: deque[Future[FrameResult]] = deque()
-        try:
-            for place, frame in enumerate(readable(source, frames)):
-                pending.append(pool.submit(work, place, frame))
-                if len(pending) >= 2 * at_once:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-        finally:
-            pool.shutdown(cancel_futures=True)
+        jobs = (partial(work, *job) for job in enumerate(readable(source, frames)))
+        yield from _in_order(jobs, 1 if shared else threads - 1, helping=not shared)
+
+
+def _in_order(
+    jobs: Iterator[Callable[[], FrameResult]], others: int, helping: bool
+) -> Iterator[FrameResult]:
+    """The results of `jobs`, done on so many `others` threads. If `helping`, this thread does one
+    whenever it would wait: a thread more than there are cores would be put off with the GIL."""
+    pool = ThreadPoolExecutor(others, "morphcore-frame")
+    pending: deque[tuple[Callable[[], FrameResult], Future[FrameResult]]] = deque()
+    ahead = 2 * others + 3 * helping
+    try:
+        while True:
+            pending += ((job, pool.submit(job)) for job in islice(jobs, ahead - len(pending)))
+            if not pending:
+                return
+            for place in range(len(pending)) if helping else ():
+                job, future = pending[place]
+                if not pending[0][1].done() and future.cancel():
+                    pending[place] = job, _done_here(job)
+            yield pending.popleft()[1].result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _done_here(job: Callable[[], FrameResult]) -> Future[FrameResult]:
+    """An error waits for its turn, so that the frames before it are not lost."""
+    future: Future[FrameResult] = Future()
+    try:
+        future.set_result(job())
+    except Exception as error:
+        future.set_exception(error)
+    return future
 
 
 def readable(source: System, frames: Sequence[int]) -> Iterator[Frame]:
