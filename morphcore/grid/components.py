@@ -1,7 +1,7 @@
 """Connected components of a periodic voxel set, and the directions in which each is endless."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -28,10 +28,10 @@ class Components:
     @cached_property
     def periods(self) -> dict[int, list[Vector]]:
         """For each endless component, an echelon basis of the box vectors that map it to itself."""
-        periods: dict[int, list[Vector]] = {}
+        loops: dict[int, list[int]] = {}
         for label, packed in sorted(set(map(tuple, self.cycles.tolist()))):
-            periods[label] = _echelon([*periods.get(label, ()), unpack_winding(packed)])
-        return periods
+            loops.setdefault(label, []).append(packed)
+        return {label: _basis(tuple(packed)) for label, packed in loops.items()}
 
     @cached_property
     def ranks(self) -> np.ndarray:
@@ -48,6 +48,11 @@ class Components:
         cycles[:, 0] = number[cycles[:, 0]]
         runs, labels = keep(self.runs, kept), number[self.label[kept]]
         return Components(runs, labels, self.sizes[wanted], self.winding[kept], cycles)
+
+
+@lru_cache(maxsize=256)  # a membrane has the same loops in every frame
+def _basis(loops: tuple[int, ...]) -> list[Vector]:
+    return _echelon([*map(unpack_winding, loops)])
 
 
 def _minus(left: Vector, times: int, right: Vector) -> Vector:

@@ -126,16 +126,22 @@ def smallest(typing: Any, lanes: Any) -> Any:
     return types.float32(lanes), build
 
 
+def _cell_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind, (table, row, column, width) = signature.args[0], values[:4]
+    if kind.layout != "C":
+        array = context.make_array(kind)(context, builder, table)
+        return cgutils.get_item_pointer(context, builder, kind, array, [row, column])
+    at = builder.add(builder.mul(row, width), column)
+    return _address(context, builder, signature, [table, at])
+
+
 @intrinsic
 def cell(typing: Any, table: Any, row: Any, column: Any, width: Any) -> Any:
-    """`table[row, column]` of a contiguous table. Told its `width`, the compiler need not
+    """`table[row, column]`, for indices from 0. Told the table's `width`, the compiler need not
     multiply, and can take several rows at once."""
 
-    assert table.layout == "C"
-
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        at = builder.add(builder.mul(values[1], values[3]), values[2])
-        return builder.load(_address(context, builder, signature, [values[0], at]))
+        return builder.load(_cell_address(context, builder, signature, values))
 
     return table.dtype(table, *[types.int64] * 3), build
 
@@ -145,8 +151,7 @@ def put(typing: Any, table: Any, row: Any, column: Any, width: Any, value: Any) 
     """Set what `cell` reads."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        at = builder.add(builder.mul(values[1], values[3]), values[2])
-        builder.store(values[4], _address(context, builder, signature, [values[0], at]))
+        builder.store(values[4], _cell_address(context, builder, signature, values))
         return context.get_dummy_value()
 
     return types.none(table, *[types.int64] * 3, table.dtype), build

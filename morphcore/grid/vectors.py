@@ -18,7 +18,7 @@ def as_points(points: np.ndarray) -> np.ndarray:
 
 @helper
 def vector_at(vectors: np.ndarray, row: int) -> Vector:
-    """Of a contiguous (n, 3) array."""
+    """Of an (n, 3) array."""
     x, y, z = cell(vectors, row, 0, 3), cell(vectors, row, 1, 3), cell(vectors, row, 2, 3)
     return np.float64(x), np.float64(y), np.float64(z)
 

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from morphcore.grid.boundary import spread_labels
-from morphcore.grid.jit import kernel
-from morphcore.grid.periodic import nearest_image
+from morphcore.grid.jit import kernel, u32, u64
 from morphcore.grid.runs import Runs, find
+from morphcore.grid.vectors import as_points, dot, times, unit, vector_at
 from morphcore.leaflets.records import Segmentation
-from morphcore.lipids.anatomy import anatomy_of
+from morphcore.lipids.anatomy import anatomy_of, shortest
 from morphcore.lipids.records import Lipids
 from morphcore.measures.records import LipidGeometry
 from morphcore.shape.bending import Bending
@@ -38,52 +38,100 @@ def from_surface(
 ) -> LipidGeometry:
     """Each lipid takes the value where it crosses the surface, carried out to the parallel surface
     through the markers. One that crosses none keeps the quadric's."""
-    directors = leaflets.directors
-    lattice, crossed = image.lattice, np.empty(len(directors), np.intp)
-    lengths = np.sqrt(np.einsum("ij,ij->i", directors, directors))
-    step = max(lattice.edges.mean(), image.blur) / lattice.edges
-    steps = (directors / (lengths[:, None] + 1e-6) * step).astype(np.float32)
-    _cross(
-        image.boundary.vertices,
-        lattice.locate(positions, anatomy_of(lipids).anchor),
-        steps,
-        crossed,
+    lattice, labels, count = image.lattice, leaflets.labels, len(leaflets.labels)
+    edges = lattice.edges
+    crossing, vertex = np.empty((2, count), np.intp)
+    starts = lattice.locate(positions, anatomy_of(lipids).anchor)
+    step = max(sum(edges.tolist()) / 3, image.blur) / edges
+    directors = as_points(leaflets.directors)
+    count = _cross(
+        image.boundary.vertices, starts, directors, step, geometry.area, crossing, vertex
     )
-    if not len(crossing := np.flatnonzero((crossed >= 0) & (geometry.area > 0))):
+    if not count:
         return geometry
-    vertex = crossed[crossing]
-    mean, below = bent.mean[vertex], bent.gaussian[vertex]
-    some = slice(None, None, len(crossing) // _SAMPLE + 1)
-    feet = lattice.positions(image.boundary.corner[vertex[some]]) + smooth.offset[vertex[some]]
-    above = nearest_image(leaflets.heads[crossing[some]] - feet, lattice.box)
-    # The curvatures are those of the surface before the blur shrank it.
-    heights = np.einsum("ij,ij->i", above, smooth.normal[vertex[some]]) - image.blur**2 * mean[some]
-    labels, size = leaflets.labels[crossing], leaflets.labels.max() + 1
-    height = np.bincount(labels[some], heights, size) + heights.mean()
-    height = (height / (np.bincount(labels[some], minlength=size) + 1))[labels]
-    values = below / np.maximum(1 + height * (2 * mean + height * below), 0.25)
+    crossing, vertex, gaussian = crossing[:count], vertex[:count], geometry.gaussian.copy()
+    box = np.zeros((3, 3)) if lattice.box is None else np.array(lattice.box, np.float64, order="C")
+    lowest = _carry_out(
+        crossing, vertex, labels, as_points(leaflets.heads), image.boundary.corner, lattice.offset,
+        lattice.basis, box, smooth.offset, smooth.normal, bent, image.blur,
+        np.zeros((labels.max() + 1, 2)), gaussian,
+    )  # fmt: skip
 
     # Few heads line a neck, so there each lipid takes in all the surface that is nearest to it.
     # Elsewhere that would only add the noise of the cells' sizes.
-    if below.min() < -_SADDLE / 2:
-        share = np.clip(-2 * below / _SADDLE - 1, 0, 1)
-        values += share * (_gathered(image, bent, vertex, geometry.area[crossing]) - values)
-    gaussian = geometry.gaussian.copy()
-    gaussian[crossing] = values
+    if lowest < -_SADDLE / 2:
+        share = (-2 * bent.gaussian.take(vertex) / _SADDLE - 1).clip(0, 1)
+        values, area = gaussian.take(crossing), geometry.area.take(crossing)
+        gaussian[crossing] = values + share * (_gathered(image, bent, vertex, area) - values)
     return replace(geometry, gaussian=gaussian)
 
 
 @kernel
-def _cross(vertices: Runs, starts: np.ndarray, steps: np.ndarray, vertex: np.ndarray) -> None:
-    """The vertex at which each lipid crosses the surface, or -1. All in lattice coordinates."""
+def _cross(
+    vertices: Runs,
+    starts: np.ndarray,
+    directors: np.ndarray,
+    step: np.ndarray,
+    area: np.ndarray,
+    crossing: np.ndarray,
+    vertex: np.ndarray,
+) -> int:
+    """List the lipids that have an area and cross the surface, with the vertex at which they do,
+    and say how many. `starts` and `step` are in lattice coordinates."""
+    count = 0
     for lipid in range(len(starts)):
+        (x, y, z), (u, v, w) = vector_at(starts, lipid), unit(*vector_at(directors, lipid))
         for along in _TRIES:
-            i = math.floor(starts[lipid, 0] + along * steps[lipid, 0] + 0.5)
-            j = math.floor(starts[lipid, 1] + along * steps[lipid, 1] + 0.5)
-            k = math.floor(starts[lipid, 2] + along * steps[lipid, 2] + 0.5)
-            vertex[lipid] = find(vertices, i, j, k)[1]
-            if vertex[lipid] >= 0:
+            i, j = (
+                math.floor(x + along * u * step[0] + 0.5),
+                math.floor(y + along * v * step[1] + 0.5),
+            )
+            found = find(vertices, i, j, math.floor(z + along * w * step[2] + 0.5))[1]
+            if found >= 0:
+                crossing[count], vertex[count] = lipid, found
+                count += area[lipid] > 0
                 break
+    return count
+
+
+@kernel
+def _carry_out(
+    crossing: np.ndarray,
+    vertex: np.ndarray,
+    labels: np.ndarray,
+    heads: np.ndarray,
+    corner: np.ndarray,
+    origin: np.ndarray,
+    basis: np.ndarray,
+    box: np.ndarray,
+    offset: np.ndarray,
+    normal: np.ndarray,
+    bent: Bending,
+    blur: float,
+    sums: np.ndarray,
+    gaussian: np.ndarray,
+) -> float:
+    """Fill in the value at the markers' mean height in each leaflet; return the lowest below."""
+    total, count, lowest = 0.0, 0, np.inf
+    for n in range(0, len(crossing), len(crossing) // _SAMPLE + 1):
+        lipid, v = crossing[n], vertex[n]
+        i, j, k = vector_at(corner, v)
+        foot = times((i + origin[0], j + origin[1], k + origin[2]), basis)
+        (x, y, z), (a, b, c) = vector_at(heads, lipid), vector_at(offset, v)
+        above = shortest(box, x - a - foot[0], y - b - foot[1], z - c - foot[2])
+        # The curvatures are those of the surface before the blur shrank it.
+        height = dot(above, vector_at(normal, v)) - blur * blur * bent.mean[v]
+        sums[labels[lipid], 0] += height
+        sums[labels[lipid], 1] += 1
+        total, count = total + height, count + 1
+    for label in range(len(sums)):
+        sums[label, 0] = (sums[label, 0] + total / count) / (sums[label, 1] + 1)
+    for n in range(len(crossing)):
+        lipid, v = u64(crossing[n]), u64(vertex[n])
+        height, below = sums[u32(labels[lipid]), 0], bent.gaussian[v]
+        gaussian[lipid] = below / max(1 + height * (2 * bent.mean[v] + height * below), 0.25)
+        lowest = min(lowest, below)
+    return lowest
 
 
 def _gathered(image: Image, bent: Bending, vertex: np.ndarray, area: np.ndarray) -> np.ndarray:

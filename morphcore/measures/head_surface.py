@@ -2,16 +2,21 @@
 
 import numpy as np
 
+from morphcore.grid.jit import i64, kernel, u64
 from morphcore.grid.neighbours import Cells, bin_points
-from morphcore.grid.periodic import inverse_of
+from morphcore.grid.simd import choose, put
+from morphcore.grid.vectors import as_points, set_vector
 from morphcore.leaflets.records import Segmentation
 from morphcore.measures import patch
+from morphcore.measures.borders import MOST
 from morphcore.measures.facing import guess_directors
+from morphcore.measures.markers import BLOCK_REACH, Markers, sorted_markers
 from morphcore.measures.records import BorderedGeometry, Borders
 from morphcore.measures.shaping import say_of
 from morphcore.measures.thickness import across
 
 _SMALLEST_RADIUS = 20.0  # Å; holds enough lipids for a fit, and all that can shape a Voronoi cell
+_NORMAL, _TOUCHING, _EDGES = patch.NORMAL.start, patch.TOUCHING.start, patch.EDGES.start
 
 
 def measure(
@@ -29,37 +34,57 @@ def measure(
     """
     members, markers = _markers(segmentation, box)
     labels, radius = markers.labels, max(2.5 * scale, _SMALLEST_RADIUS)
-    cells = bin_points(markers.positions, box, radius + patch.BLOCK_REACH)
+    cells = bin_points(markers.positions, box, radius + BLOCK_REACH)
     if excluded_positions is None:
         excluded_positions = np.empty((0, 3), np.float32)
-    protein = bin_points(excluded_positions, box, patch.PROTEIN_REACH + patch.BLOCK_REACH)
+    protein = bin_points(excluded_positions, box, patch.PROTEIN_REACH + BLOCK_REACH)
     if kind is not None:
         markers.traits[:, -1] = _say(members, kind, phosphate, markers, cells)
 
     table = patch.patches(np.arange(len(members)), markers, cells, protein, radius)
-    lipid_of_marker = np.append(members, -1).astype(np.int32)
-    fitted = np.flatnonzero(np.isfinite(table[:, patch.AREA]))
+    lipid_of_marker, fitted = members, np.isfinite(table[:, patch.AREA]).nonzero()[0]
     if len(fitted) < len(members):
-        members, labels, table = members[fitted], labels[fitted], table[fitted]
+        members, labels, table = members[fitted], labels[fitted], table.take(fitted, axis=0)
     thickness, opposite = across(table, labels, box)
 
-    def per_lipid(values: np.ndarray, missing: float = np.nan) -> np.ndarray:
-        full = np.full((len(segmentation.labels), *values.shape[1:]), missing, values.dtype)
-        full[members] = values
-        return full
-
-    return BorderedGeometry(
-        normal=per_lipid(table[:, patch.NORMAL]),
-        area=per_lipid(table[:, patch.AREA]),
-        thickness=per_lipid(thickness),
-        opposite=per_lipid(np.where(opposite < 0, -1, members[opposite]).astype(np.int32), -1),
-        mean=per_lipid(table[:, patch.MEAN]),
-        gaussian=per_lipid(table[:, patch.GAUSSIAN]),
-        borders=Borders(
-            per_lipid(lipid_of_marker.take(table[:, patch.TOUCHING].astype(np.intp)), -1),
-            per_lipid(table[:, patch.EDGES], 0),
-        ),
+    count = len(segmentation.labels)
+    normal, numbers = (
+        np.full((count, 3), np.nan, np.float32),
+        np.full((4, count), np.nan, np.float32),
     )
+    borders = Borders(np.full((count, MOST), -1, np.int32), np.zeros((count, MOST), np.float32))
+    facing = np.full(count, -1, np.int32)
+    _by_lipid(
+        table, thickness, opposite, members, lipid_of_marker, normal, numbers, facing, borders
+    )
+    area, thickness, mean, gaussian = numbers
+    return BorderedGeometry(normal, area, thickness, facing, mean, gaussian, borders)
+
+
+@kernel
+def _by_lipid(
+    table: np.ndarray,
+    thickness: np.ndarray,
+    opposite: np.ndarray,
+    members: np.ndarray,
+    lipid_of_marker: np.ndarray,
+    normal: np.ndarray,
+    numbers: np.ndarray,
+    facing: np.ndarray,
+    borders: Borders,
+) -> None:
+    """From the order of the markers to that of the lipids."""
+    for row in range(len(members)):
+        lipid, own = u64(members[row]), table[row]
+        set_vector(normal, i64(lipid), (own[_NORMAL], own[_NORMAL + 1], own[_NORMAL + 2]))
+        numbers[0, lipid], numbers[1, lipid] = own[patch.AREA], thickness[row]
+        numbers[2, lipid], numbers[3, lipid] = own[patch.MEAN], own[patch.GAUSSIAN]
+        facing[lipid] = members[opposite[row]] if opposite[row] >= 0 else -1
+        for slot in range(MOST):
+            marker = i64(own[_TOUCHING + slot])
+            other = choose(marker < 0, -1, lipid_of_marker[u64(max(marker, 0))])
+            put(borders.lipid, lipid, slot, MOST, other)
+            put(borders.length, lipid, slot, MOST, own[_EDGES + slot])
 
 
 def surface_markers(
@@ -73,7 +98,7 @@ def surface_markers(
     shaping, directions = segmentation.labels > 0, np.zeros_like(segmentation.heads)
     directions[members] = markers.traits[:, :3]
     if kind is not None and kind.any():
-        cells = bin_points(markers.positions, box, _SMALLEST_RADIUS + patch.BLOCK_REACH)
+        cells = bin_points(markers.positions, box, _SMALLEST_RADIUS + BLOCK_REACH)
         shaping[members] = _say(members, kind, phosphate, markers, cells) > 0.5
     return shaping, directions
 
@@ -82,30 +107,19 @@ def _say(
     members: np.ndarray,
     kind: np.ndarray,
     phosphate: np.ndarray | None,
-    markers: patch.Markers,
+    markers: Markers,
     cells: Cells,
 ) -> np.ndarray:
     phosphate = None if phosphate is None else phosphate[members]
     return say_of(kind[members], phosphate, markers, cells, _SMALLEST_RADIUS)
 
 
-def _markers(
-    segmentation: Segmentation, box: np.ndarray | None
-) -> tuple[np.ndarray, patch.Markers]:
-    members = np.flatnonzero(segmentation.labels)
-    loaded = segmentation.heads.take(members, axis=0).astype(np.float32, copy=False)
-    labels = segmentation.labels[members].astype(np.int32, copy=False)
-    directors = segmentation.directors.take(members, axis=0)
-    if len(members) and not directors.any():
+def _markers(segmentation: Segmentation, box: np.ndarray | None) -> tuple[np.ndarray, Markers]:
+    members = segmentation.labels.nonzero()[0]
+    loaded = as_points(segmentation.heads.take(members, axis=0))
+    labels = segmentation.labels.take(members).astype(np.int32, copy=False)
+    directors = as_points(segmentation.directors.take(members, axis=0))
+    if len(members) and not directors[0].any() and not directors.any():
         directors = guess_directors(loaded, labels, box)
-    positions = loaded
-    if box is not None:
-        positions = (loaded - np.floor(loaded @ inverse_of(box)) @ box).astype(np.float32)
-    # Sorting by block also makes neighbours in space neighbours in memory.
-    blocks = np.floor(positions / patch.BLOCK).astype(np.int64) @ (1, 1 << 21, 1 << 42)
-    order = np.lexsort((labels, blocks))
-    traits = np.ones((len(members), 5), np.float32)
-    traits[:, 3] = np.sqrt(np.einsum("ij,ij->i", directors, directors))
-    traits[:, :3] = directors / np.maximum(traits[:, 3:4], 1e-6)
-    columns = (column.take(order, axis=0) for column in (positions, labels, blocks, traits))
-    return members[order], patch.Markers(*columns)
+    order, markers = sorted_markers(loaded, labels, directors, box)
+    return members.take(order), markers

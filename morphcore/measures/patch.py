@@ -5,19 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morphcore.grid.jit import helper, i64, kernel, subroutine
+from morphcore.grid.jit import helper, i64, kernel, subroutine, u32, u64
 from morphcore.grid.neighbours import Cells, near
+from morphcore.grid.simd import cell
 from morphcore.grid.threads import spread
-from morphcore.grid.vectors import Vector, tangents
+from morphcore.grid.vectors import Vector, tangents, vector_at
 from morphcore.measures import crowd as crowds
 from morphcore.measures.area import OPEN, RAYS, bounded_area, cut_by_sites
 from morphcore.measures.borders import MOST, borders, keep_sites
 from morphcore.measures.curvature import Index, solve
+from morphcore.measures.markers import Markers
 
 PROTEIN_REACH = 18.0  # Å
-#: Lipids of one leaflet in one cube of this edge, in Å, share a search for neighbours.
-BLOCK = 28.0
-BLOCK_REACH = 0.87 * BLOCK  # half its diagonal
 #: Protein takes area where it lies this far below and above the markers, in Å.
 _PROTEIN_BELOW, _PROTEIN_ABOVE = 8.0, 2.0
 _FEWEST_NEIGHBOURS = 6  # one for each coefficient of the quadric
@@ -28,16 +27,6 @@ FOOT, NORMAL = slice(0, 3), slice(3, 6)
 HEIGHT, MEAN, GAUSSIAN, AREA, LENGTH = range(6, 11)
 #: The markers whose cells touch this one's, or -1, and the edges that they share, in Å
 TOUCHING, EDGES = slice(11, 11 + MOST), slice(11 + MOST, 11 + 2 * MOST)
-
-
-class Markers(NamedTuple):
-    """The lipids that are in a leaflet, sorted by block."""
-
-    positions: np.ndarray  #: (n, 3) float32
-    labels: np.ndarray  #: (n,) int32
-    blocks: np.ndarray  #: (n,) int64
-    #: (n, 5) float32 unit director, its length, and the marker's say in where the surface lies
-    traits: np.ndarray
 
 
 class _Scratch(NamedTuple):
@@ -57,13 +46,13 @@ def patches(
 
     `cells` must reach `radius` + `BLOCK_REACH`.
     """
-    table = np.full((len(which), EDGES.stop), np.nan, np.float32)
+    table = np.empty((len(which), EDGES.stop), np.float32)
     blocks, labels = markers.blocks[which], markers.labels[which]
     changes = (blocks[1:] != blocks[:-1]) | (labels[1:] != labels[:-1])
     bounds = np.flatnonzero(np.concatenate([[len(which) > 0], changes, [True]]))
 
     def fill(start: int, stop: int) -> None:
-        room = 1024
+        room = 512
         while start < stop:  # the kernel stops early at a block whose neighbours do not fit
             # Rows of an odd number of cache lines do not push each other out of the cache.
             rows = np.zeros((2 * crowds.ROWS + 3, room + 16), np.float32)
@@ -95,12 +84,13 @@ def _enlist(
     if count == len(found):
         return -1
     for n in range(count):
-        if label < 0 or markers.labels[found[n]] == label:
+        if label < 0 or markers.labels[u32(found[n])] == label:
+            column = u64(kept)
             for axis in range(3):
-                crowd[crowds.X + axis, kept] = offsets[n, axis]
+                crowd[crowds.X + axis, column] = cell(offsets, n, axis, 3)
             for trait in range(0 if label < 0 else 5):
-                crowd[crowds.DX + trait, kept] = markers.traits[found[n], trait]
-            crowd[crowds.WEIGHT, kept], crowd[crowds.INDEX, kept] = 1, found[n]
+                crowd[crowds.DX + trait, column] = cell(markers.traits, found[n], trait, 5)
+            crowd[crowds.WEIGHT, column], crowd[crowds.INDEX, column] = 1, found[n]
             kept += 1
     while kept % crowds.LANES:
         crowd[crowds.X, kept], crowd[crowds.WEIGHT, kept] = 4 * reach, 0
@@ -161,16 +151,11 @@ def _patch(
 
 
 @helper
-def _vector(vectors: np.ndarray, row: Index) -> Vector:
-    return np.float64(vectors[row, 0]), np.float64(vectors[row, 1]), np.float64(vectors[row, 2])
-
-
-@helper
 def _enclose(positions: np.ndarray, members: np.ndarray) -> tuple[Vector, float]:
     """The centre and radius of a sphere around `members`."""
-    low = high = _vector(positions, members[0])
+    low = high = vector_at(positions, members[0])
     for n in range(1, len(members)):
-        x, y, z = _vector(positions, members[n])
+        x, y, z = vector_at(positions, members[n])
         low = min(low[0], x), min(low[1], y), min(low[2], z)
         high = max(high[0], x), max(high[1], y), max(high[2], z)
     x, y, z = (high[0] - low[0]) / 2, (high[1] - low[1]) / 2, (high[2] - low[2]) / 2
@@ -202,9 +187,13 @@ def _patches(
         if count < 0 or atoms < 0:
             return block
         for row in range(bounds[block], bounds[block + 1]):
-            x, y, z = _vector(positions, which[row])
+            for column in range(table.shape[1]):
+                table[row, column] = np.nan
+            x, y, z = vector_at(positions, which[row])
             at = x - centre[0], y - centre[1], z - centre[2]
-            _patch(at, _vector(traits, which[row]), count, atoms, radius, scratch, table[row])
+            own = traits[which[row]]
+            director = np.float64(own[0]), np.float64(own[1]), np.float64(own[2])
+            _patch(at, director, count, atoms, radius, scratch, table[row])
             for axis in range(3):
                 table[row, axis] += positions[which[row], axis]
     return stop

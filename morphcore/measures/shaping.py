@@ -8,6 +8,7 @@ import numpy as np
 
 from morphcore.grid.neighbours import Cells
 from morphcore.measures import patch
+from morphcore.measures.markers import Markers
 
 LEAST_SAY = 1e-3  # counts only where there is nothing else
 _SAMPLE = 64  # lipids of each kind that tell its depth
@@ -20,7 +21,7 @@ _AMONG, _UNDER = 0.7, 2.2
 def say_of(
     kind: np.ndarray,
     phosphate: np.ndarray | None,
-    markers: patch.Markers,
+    markers: Markers,
     cells: Cells,
     radius: float,
 ) -> np.ndarray:

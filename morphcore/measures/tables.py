@@ -21,15 +21,21 @@ SIDE_TYPE_COLUMNS = ("side", *TYPE_COLUMNS[1:])
 
 def measured(result: FrameResult) -> dict[Quantity, np.ndarray]:
     """Every number of each lipid; NaN for those that the frame lacks."""
+    return dict(zip(numbers(), _rows(result), strict=True))
+
+
+def _rows(result: FrameResult) -> list[np.ndarray]:
     assert result.leaflets is not None
-    missing = np.full(len(result.leaflets.labels), np.nan, np.float32)
-    found = {quantity: quantity.of_lipids(result) for quantity in numbers()}
-    return {quantity: missing if row is None else row for quantity, row in found.items()}
+    found, count = (
+        [quantity.of_lipids(result) for quantity in numbers()],
+        len(result.leaflets.labels),
+    )
+    return [np.full(count, np.nan, np.float32) if row is None else row for row in found]
 
 
 def stacked(result: FrameResult) -> np.ndarray:
     """(quantities, lipids) of `measured`."""
-    return np.array(list(measured(result).values()))
+    return np.array(_rows(result))
 
 
 def summed(
@@ -91,6 +97,7 @@ def _groups(result: FrameResult, by: str) -> tuple[list[Any], np.ndarray]:
 
 def leaflet_slots(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """0 and the identities present, and each lipid's index into them."""
+    labels = labels.astype(np.intp, copy=False)
     present = np.bincount(labels, minlength=1) > 0
     present[0] = True
     return present.nonzero()[0], (present.cumsum() - 1).take(labels)

@@ -1,12 +1,16 @@
 """How the lipids of each aggregate are arranged, and what else touches the membrane."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from morphcore.grid import vectors
+from morphcore.grid.jit import kernel
 from morphcore.grid.lattice import unpack_windings
 from morphcore.grid.neighbours import nearest, within
 from morphcore.grid.periodic import nearest_image
+from morphcore.grid.vectors import as_points, vector_at
 from morphcore.shape.curvature import SmoothSurface
 from morphcore.shape.image import Image
 from morphcore.shape.naming import Packing
@@ -29,9 +33,9 @@ class Content(NamedTuple):
     unknown: np.ndarray  #: atoms of molecules that were not recognised
 
 
-def unit(vectors: np.ndarray) -> np.ndarray:
+def unit(rows: np.ndarray) -> np.ndarray:
     """Zero stays zero."""
-    return vectors / np.maximum(np.sqrt(np.einsum("ij,ij->i", vectors, vectors)), 1e-6)[:, None]
+    return rows / np.maximum(np.sqrt(np.einsum("ij,ij->i", rows, rows)), 1e-6)[:, None]
 
 
 def obstacles(image: Image, smooth: SmoothSurface, content: Content) -> np.ndarray:
@@ -50,10 +54,17 @@ def polarities(
     count: int, component: np.ndarray, directors: np.ndarray
 ) -> tuple[list[int], list[float]]:
     """Lipids in each component, and the length of the mean of their unit directors."""
-    slot = component.astype(np.intp) + 1
-    n_lipids = np.bincount(slot, minlength=count + 1)[1:]
-    sums = [np.bincount(slot, axis, count + 1)[1:] for axis in unit(directors).T]
-    return n_lipids.tolist(), (np.linalg.norm(sums, axis=0) / np.maximum(n_lipids, 1)).tolist()
+    sums = np.zeros((count + 1, 4))
+    _sum_directions(component, as_points(directors), sums)
+    rows = sums[1:].tolist()
+    return [int(row[3]) for row in rows], [math.hypot(*row[:3]) / max(row[3], 1) for row in rows]
+
+
+@kernel
+def _sum_directions(component: np.ndarray, directors: np.ndarray, sums: np.ndarray) -> None:
+    for lipid in range(len(component)):
+        own, (x, y, z) = sums[component[lipid] + 1], vectors.unit(*vector_at(directors, lipid))
+        own[0], own[1], own[2], own[3] = own[0] + x, own[1] + y, own[2] + z, own[3] + 1
 
 
 def packings(
@@ -61,9 +72,9 @@ def packings(
 ) -> dict[int, Packing]:
     """For each of the `wanted` components that has lipids."""
     lattice, runs = image.lattice, content.held.run
-    inside = np.flatnonzero(runs >= 0)
-    chosen = wanted[image.solid.label[runs[inside]]]
-    if not chosen.any():
+    inside = (runs >= 0).nonzero()[0]
+    chosen = wanted.take(image.solid.label.take(runs.take(inside))).nonzero()[0]
+    if not len(chosen):
         return {}
     lipids = inside[chosen]
     labels, slot = np.unique(image.solid.label[runs[lipids]], return_inverse=True)
@@ -94,7 +105,9 @@ def dispersed(
 ) -> np.ndarray:
     """Which of the `doubtful` components are chance tangles. In any assembly, however curved,
     neighbouring lipids point much the same way. `component` is that of each lipid."""
-    members = np.flatnonzero(np.append(doubtful, False)[component])
+    if not doubtful.any():
+        return doubtful
+    members = np.append(doubtful, False).take(component).nonzero()[0]
     if len(members) < _FEWEST_PAIRS:
         return np.zeros_like(doubtful)
     middles = content.markers[members] - content.directors[members] / 2

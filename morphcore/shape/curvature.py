@@ -25,7 +25,7 @@ from morphcore.shape.image import Image
 STEP_VARIANCE = 0.28
 NORMAL_STEPS, _FINE_STEPS = 8, 18
 #: (256, 3) for the face ahead of a corner across each axis: 1 if solid lies below it, -1 if above
-FACE_AHEAD = (PATTERN_BITS[:, [6, 5, 3]] - PATTERN_BITS[:, [7]]).astype(np.int8)
+FACE_AHEAD = (PATTERN_BITS[:, [6, 5, 3]] - PATTERN_BITS[:, [7]]).astype(np.int8, order="C")
 #: (256,) the boundary's edges at a corner, with a bit for each of `STEPS`
 _EDGE_BITS = np.packbits(PATTERN_EDGES, axis=1, bitorder="little")[:, 0]
 _PULLS = PATTERN_BITS[:64, :6] @ STEPS / 6

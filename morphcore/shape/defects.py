@@ -5,7 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from morphcore.grid.jit import kernel
 from morphcore.grid.neighbours import nearest, within
+from morphcore.grid.simd import cell
 from morphcore.shape import necks
 from morphcore.shape.content import CONTACT, Content, unit
 from morphcore.shape.curvature import SmoothSurface
@@ -101,9 +103,13 @@ def _seeds(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Points where the surface could be a neck's, with normal and first principal direction."""
     larger, smaller = smooth.fine.T
-    bent = (larger - smaller > _BENT) & (larger > -_BENT / 8) & (smaller < _BENT / 8)
-    seeds = np.flatnonzero(bent if wanted is None else bent & wanted)
-    seeds = scrambled(seeds, image.lattice, SEED_SPACING)
+    seeds = np.empty(len(larger), np.intp)
+    seeds = seeds[: _bent_like_necks(smooth.fine, seeds)]
+    seeds = scrambled(
+        seeds if wanted is None else seeds[wanted[seeds]], image.lattice, SEED_SPACING
+    )
+    if not len(seeds):
+        return np.empty((0, 3)), np.empty((0, 3)), np.empty((0, 3))
     # A narrow pore is two funnels with hardly a waist, so its walls slope away from its axis.
     funnel = seeds[larger[seeds] * smaller[seeds] < -_FUNNEL]
     vertices = np.concatenate([seeds, funnel, funnel])
@@ -114,6 +120,16 @@ def _seeds(
         np.cos(slope) * normals + np.sin(slope) * directions,
         np.cos(slope) * directions - np.sin(slope) * normals,
     )
+
+
+@kernel
+def _bent_like_necks(principal: np.ndarray, found: np.ndarray) -> int:
+    count = 0
+    for v in range(len(principal)):
+        larger, smaller = cell(principal, v, 0, 2), cell(principal, v, 1, 2)
+        if (larger - smaller > _BENT) & (larger > -_BENT / 8) & (smaller < _BENT / 8):
+            found[count], count = v, count + 1
+    return count
 
 
 def _surrounding_normals(

@@ -1,11 +1,17 @@
 """The surface voxels and their faces, laid on the atoms as they were loaded."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from morphcore.grid.boundary import spread_labels
-from morphcore.grid.jit import kernel, u32
+from morphcore.grid.boundary import Boundary, spread_labels
+from morphcore.grid.jit import helper, i64, kernel, u32, u64
+from morphcore.grid.lattice import wrap_row
 from morphcore.grid.neighbours import beside
-from morphcore.grid.runs import lookup, size
+from morphcore.grid.periodic import inverse_of
+from morphcore.grid.runs import Runs, find, size
+from morphcore.grid.simd import cell, choose, put
+from morphcore.grid.vectors import as_points, set_vector, vector_at
 from morphcore.shape.bending import Bending
 from morphcore.shape.curvature import FACE_AHEAD, SmoothSurface
 from morphcore.shape.image import Image
@@ -16,6 +22,12 @@ _REACH = 8.0  # Å from a voxel within which any atom will do; beyond it only th
 _SEAM = 30.0  # Å between the atoms of neighbouring vertices, from which they are images apart
 _SEAMS_SHOW = 100_000  # vertices; in a larger picture a ragged voxel is too small to see
 _FACES_AHEAD = np.abs(FACE_AHEAD).sum(axis=1)
+
+
+class _Faces(NamedTuple):
+    vertices: np.ndarray
+    side: np.ndarray
+    voxel: np.ndarray
 
 
 def drawable(
@@ -30,40 +42,45 @@ def drawable(
     """The surface voxels of the image of `positions[atoms]`, each beside an atom near it.
     `coordinates` are those of the atoms on the lattice."""
     found, lattice = image.boundary, image.lattice
-    count = int(np.bincount(found.pattern, minlength=256) @ _FACES_AHEAD)
-    vertices, side = np.empty((count, 4), np.int32), np.empty(count, np.uint8)
-    cells, sums = np.empty((count, 3), np.int32), np.empty((count, 4), np.float32)
-    _faces(found.corner, found.pattern, found.neighbours, FACE_AHEAD, vertices, side, cells)
-    runs, numbers = lookup(image.solid.runs, cells)
+    count = _count_faces(found.pattern, _FACES_AHEAD)
+    faces = _Faces(
+        np.empty((count, 4), np.int32), np.empty(count, np.uint8), np.empty(count, np.int32)
+    )
+    runs, vertex = np.empty(count, np.intp), np.empty(count, np.intp)
+    middles, sums = np.empty((count, 3), np.float32), np.empty((4, count), np.float32)
     voxel_of = np.zeros(size(image.solid.runs), np.int32)
-    face_voxel, first_face = np.empty(count, np.int32), np.empty(count, np.int32)
-    voxels = _share(numbers, vertices, bent, voxel_of, face_voxel, first_face, sums)
-    first, totals = first_face[:voxels], sums[:voxels]
+    voxels = _voxels(
+        found, image.solid.runs, FACE_AHEAD, bent, voxel_of, faces, runs, vertex, middles, sums
+    )
+    runs, middles, (mean, gaussian, wall) = (
+        runs[:voxels],
+        middles[:voxels],
+        sums[:3, :voxels].copy(),
+    )
 
-    middles = _wrapped(cells.take(first, axis=0), lattice.wrap).astype(np.float32) + 0.5
-    points = positions.take(atoms, axis=0)
-    index = _atoms_of_vertices(image, points, coordinates, vertices)[vertices[first, 0]]
+    points = as_points(positions.take(atoms, axis=0))
+    index = _atoms_of_vertices(image, points, coordinates, faces.vertices).take(vertex[:voxels])
     anchors = points.take(index, axis=0)
-    centres, shifts = unsplitter.place(runs[first], middles, anchors)
-    apart = np.einsum("ij,ij->i", centres - anchors, centres - anchors)
-    if len(missed := np.flatnonzero((index < 0) | (apart > _REACH**2))):
-        index[missed] = beside(points, lattice.positions(middles[missed]), lattice.box, _REACH)[0]
-        again = unsplitter.place(runs[first[missed]], middles[missed], points[index[missed]])
-        centres[missed], shifts[missed] = again
-    wall = 2 * totals[:, 2] > totals[:, 3]
+    centres, shifts = unsplitter.place(runs, middles, anchors)
+    if len(missed := vertex[: _missed(index, centres, anchors, vertex)]):
+        middles = middles.take(missed, axis=0)
+        places = lattice.positions(middles.astype(float))
+        index[missed] = nearest = beside(points, places, lattice.box, _REACH)[0]
+        again = unsplitter.place(runs.take(missed), middles, points.take(nearest, axis=0))
+        _put_rows(missed, *again, centres, shifts)
     return Surface(
         basis=lattice.basis.astype(np.float32),
         centres=centres,
-        mean=totals[:, 0] / totals[:, 3] * ~wall,
-        gaussian=totals[:, 1] / totals[:, 3] * ~wall,
-        atom=atoms[index],
+        mean=mean,
+        gaussian=gaussian,
+        atom=atoms.take(index),
         whole_shift=shifts,
-        face_voxel=face_voxel,
-        face_side=side,
-        face_vertices=vertices,
+        face_voxel=faces.voxel,
+        face_side=faces.side,
+        face_vertices=faces.vertices,
         vertex_offset=smooth.offset,
         vertex_normal=smooth.normal,
-        wall=wall,
+        wall=wall > 0,
     )
 
 
@@ -71,12 +88,11 @@ def _is_wrapped(points: np.ndarray, box: np.ndarray | None) -> bool:
     """Whether the points lie within one box, as a brick or as a parallelepiped."""
     if box is None:
         return False
-    sample = points[:: len(points) // 2000 | 1].T
-    spans = (
-        np.ptp(inverse.T @ sample, axis=1)
-        for inverse in (np.diag(1 / box.diagonal()), np.linalg.inv(box))
-    )
-    return any(((span - 1) * box.diagonal() < 3).all() for span in spans)
+    sample = points[:: len(points) // 2000 | 1].T.astype(float, order="C")
+    lengths = box.diagonal()
+    if (sample.max(axis=1) - sample.min(axis=1) < lengths + 3).all():
+        return True
+    return bool(((np.ptp(inverse_of(box).T @ sample, axis=1) - 1) * lengths < 3).all())
 
 
 def _atoms_of_vertices(
@@ -84,93 +100,143 @@ def _atoms_of_vertices(
 ) -> np.ndarray:
     """For each vertex an atom on the surface near it. -1 where there is none, and along the seams
     at which the atoms were wrapped, which only the very nearest atom keeps straight."""
-    found, steps = image.boundary, round(_REACH / image.lattice.edges.mean())
-    _, vertex = lookup(found.vertices, coordinates + np.float32(0.5))
-    index, on_surface = np.full(len(found.pattern), -1, np.int32), np.flatnonzero(vertex >= 0)
-    index[vertex[on_surface]] = on_surface
-    queue = np.empty(len(index) + 1, np.int32)
-    spread_labels(found.neighbours, index, steps, queue)
-    if len(index) > _SEAMS_SHOW or not _is_wrapped(points, image.lattice.box):
-        return index
-    seam = np.full(len(index), -1, np.int32)
-    one, other = index[faces[:, 0]], index[faces[:, 2]]
-    apart = points.take(one, axis=0) - points.take(other, axis=0)
-    torn = (np.einsum("ij,ij->i", apart, apart) > _SEAM**2) & ((one | other) >= 0)
-    seam[faces[torn]] = 0
-    spread_labels(found.neighbours, seam, steps, queue)
-    return np.where(seam < 0, index, -1)
-
-
-def _wrapped(cells: np.ndarray, wrap: tuple[int, ...]) -> np.ndarray:
-    """Voxels that are at most one step below the brick, brought into it."""
-    nx, ny, nz, yx, zx, zy = wrap
-    outside = np.flatnonzero((cells[:, 0] | cells[:, 1] | cells[:, 2]) < 0)
-    moved = cells[outside]
-    for axis, period in ((2, (zx, zy, nz)), (1, (yx, ny, 0)), (0, (nx, 0, 0))):
-        moved -= moved[:, axis, None] // period[axis] * np.array(period, np.int32)
-    cells[outside] = moved
-    return cells
+    found, steps = image.boundary, round(3 * _REACH / sum(image.lattice.edges.tolist()))
+    count = len(found.pattern)
+    seams = count <= _SEAMS_SHOW and _is_wrapped(points, image.lattice.box)
+    index, seam = np.full(count, -1, np.int32), np.full(count * seams, -1, np.int32)
+    _nearby_atoms(
+        found, points, coordinates, faces, steps, np.empty(count + 1, np.int32), seam, index
+    )
+    return index
 
 
 @kernel
-def _faces(
-    corner: np.ndarray,
-    pattern: np.ndarray,
-    neighbours: np.ndarray,
-    ahead: np.ndarray,
-    vertices: np.ndarray,
-    side: np.ndarray,
-    cells: np.ndarray,
+def _nearby_atoms(
+    found: Boundary,
+    points: np.ndarray,
+    coordinates: np.ndarray,
+    faces: np.ndarray,
+    steps: int,
+    queue: np.ndarray,
+    seam: np.ndarray,
+    index: np.ndarray,
 ) -> None:
-    """Each face from its lowest corner, with its vertices in the order of `FACE_CORNERS`."""
-    face = 0
-    for v in range(len(pattern)):
+    half = np.float32(0.5)
+    for p in range(len(points)):
+        i, j = i64(cell(coordinates, p, 0, 3) + half), i64(cell(coordinates, p, 1, 3) + half)
+        vertex = find(found.vertices, i, j, i64(cell(coordinates, p, 2, 3) + half))[1]
+        if vertex >= 0:
+            index[u64(vertex)] = p
+    spread_labels(found.neighbours, index, steps, queue)
+    if not len(seam):
+        return
+    for face in range(len(faces)):
+        one, other = index[u32(cell(faces, face, 0, 4))], index[u32(cell(faces, face, 2, 4))]
+        if (one | other) >= 0 and _squared(points, one, points, other) > _SEAM**2:
+            for corner in range(4):
+                seam[faces[face, corner]] = 0
+    spread_labels(found.neighbours, seam, steps, queue)
+    for vertex in range(len(index)):
+        index[vertex] = index[vertex] if seam[vertex] < 0 else -1
+
+
+@helper
+def _squared(some: np.ndarray, one: int, others: np.ndarray, other: int) -> float:
+    (x, y, z), (u, v, w) = vector_at(some, i64(one)), vector_at(others, i64(other))
+    return (x - u) ** 2 + (y - v) ** 2 + (z - w) ** 2
+
+
+@kernel
+def _missed(index: np.ndarray, centres: np.ndarray, anchors: np.ndarray, missed: np.ndarray) -> int:
+    """List the voxels that have no atom within reach, and say how many."""
+    count = 0
+    for voxel in range(len(index)):
+        missed[u64(count)] = voxel
+        count += (index[voxel] < 0) | (_squared(centres, voxel, anchors, voxel) > _REACH**2)
+    return count
+
+
+@kernel
+def _put_rows(
+    rows: np.ndarray, placed: np.ndarray, moves: np.ndarray, centres: np.ndarray, shifts: np.ndarray
+) -> None:
+    for n in range(len(rows)):
         for axis in range(3):
-            facing = ahead[pattern[v], axis]
+            centres[rows[n], axis], shifts[rows[n], axis] = placed[n, axis], moves[n, axis]
+
+
+@kernel
+def _count_faces(pattern: np.ndarray, faces_ahead: np.ndarray) -> int:
+    count = 0
+    for own in pattern:
+        count += faces_ahead[own]
+    return count
+
+
+@kernel
+def _voxels(
+    found: Boundary,
+    solid: Runs,
+    ahead: np.ndarray,
+    bent: Bending,
+    voxel_of: np.ndarray,
+    faces: _Faces,
+    runs: np.ndarray,
+    vertex: np.ndarray,
+    middles: np.ndarray,
+    sums: np.ndarray,
+) -> int:
+    """List each face from its lowest corner, with its vertices in the order of `FACE_CORNERS`, and
+    number the voxels that have them. `sums` get the mean and Gaussian curvature of each over its
+    faces' corners, and whether most of those are on a wall."""
+    face = count = 0
+    links, (means, gaussians, walls, corners) = (
+        found.neighbours,
+        (sums[0], sums[1], sums[2], sums[3]),
+    )
+    for v in range(len(found.pattern)):
+        for axis in range(3):
+            facing = cell(ahead, found.pattern[v], axis, 3)
             if facing == 0:
                 continue
             one, two = 2 * ((axis + 1) % 3) + 1, 2 * ((axis + 2) % 3) + 1
-            if facing < 0:
-                one, two = two, one
-            vertices[face, 0], vertices[face, 1] = v, neighbours[v, one]
-            vertices[face, 2] = neighbours[neighbours[v, one], two]
-            vertices[face, 3] = neighbours[v, two]
-            side[face] = 2 * axis + (facing > 0)
-            for other in range(3):
-                cells[face, other] = corner[v, other] - (other == axis and facing > 0)
-            face += 1
-
-
-@kernel
-def _share(
-    numbers: np.ndarray,
-    vertices: np.ndarray,
-    bent: Bending,
-    voxel_of: np.ndarray,
-    face_voxel: np.ndarray,
-    first_face: np.ndarray,
-    sums: np.ndarray,
-) -> int:
-    """Number the surface voxels, and sum over their faces' corners: mean and Gaussian curvature,
-    those on a wall, and all."""
-    count = 0
-    for face in range(len(numbers)):
-        if voxel_of[numbers[face]] == 0:
-            first_face[count] = face
-            sums[count, 0] = sums[count, 1] = sums[count, 2] = sums[count, 3] = 0
-            count += 1
-            voxel_of[numbers[face]] = count
-        voxel = face_voxel[face] = voxel_of[numbers[face]] - 1
-        mean = gaussian = wall = 0.0
-        for corner in range(4):
-            v = u32(vertices[face, corner])
-            mean, gaussian, wall = (
-                mean + bent.mean[v],
-                gaussian + bent.gaussian[v],
-                wall + bent.wall[v],
+            one, two = choose(facing < 0, two, one), choose(facing < 0, one, two)
+            next_corner = i64(cell(links, v, one, 6))
+            around = (
+                v,
+                next_corner,
+                i64(cell(links, next_corner, two, 6)),
+                i64(cell(links, v, two, 6)),
             )
-        sums[voxel, 0] += mean
-        sums[voxel, 1] += gaussian
-        sums[voxel, 2] += wall
-        sums[voxel, 3] += 4
+            i, j, k = vector_at(found.corner, v)
+            below = facing > 0
+            i, j, k = (
+                i - (below & (axis == 0)),
+                j - (below & (axis == 1)),
+                k - (below & (axis == 2)),
+            )
+            run, number = find(solid, i64(i), i64(j), i64(k))
+            if voxel_of[u64(number)] == 0:
+                at = u64(count)
+                voxel_of[u64(number)] = count = count + 1
+                runs[at], vertex[at] = run, v
+                means[at] = gaussians[at] = walls[at] = corners[at] = 0
+                if min(i, j, k) < 0:
+                    row, shift, _ = wrap_row(solid.wrap, i64(j), i64(k))
+                    i, j, k = (i - shift) % solid.wrap[0], row % solid.wrap[1], row // solid.wrap[1]
+                set_vector(middles, count - 1, (i + 0.5, j + 0.5, k + 0.5))
+            voxel = u32(voxel_of[u64(number)] - 1)
+            faces.voxel[u64(face)], faces.side[u64(face)] = voxel, 2 * axis + below
+            mean = gaussian = wall = np.float32(0)
+            for corner in range(4):
+                put(faces.vertices, face, corner, 4, around[corner])
+                own = u64(around[corner])
+                mean, gaussian = mean + bent.mean[own], gaussian + bent.gaussian[own]
+                wall += np.float32(bent.wall[own])
+            means[voxel], gaussians[voxel] = means[voxel] + mean, gaussians[voxel] + gaussian
+            walls[voxel], corners[voxel], face = walls[voxel] + wall, corners[voxel] + 4, face + 1
+    for n in range(count):
+        walls[n] = 2 * walls[n] > corners[n]
+        share = (1 - walls[n]) / corners[n]
+        means[n], gaussians[n] = means[n] * share, gaussians[n] * share
     return count

@@ -1,5 +1,6 @@
 """The space outside the tails, cut where a seal closes a hole, and what lies inside what."""
 
+import math
 from collections import defaultdict
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +11,9 @@ from morphcore.grid import runs as voxel_runs
 from morphcore.grid import sets
 from morphcore.grid.boundary import STEPS, spread_labels, touching_voxels
 from morphcore.grid.components import Components, label
-from morphcore.grid.runs import Runs, lookup
+from morphcore.grid.jit import i64, kernel, u64
+from morphcore.grid.runs import Runs, find, lookup
+from morphcore.grid.threads import spread
 from morphcore.shape.curvature import SmoothSurface
 from morphcore.shape.image import Image
 
@@ -41,7 +44,7 @@ class Spaces:
         self._layers = layers
         lattice = image.lattice
         # The slabs that the lattice leaves out are empty, and its first voxel borders on them.
-        dropped = np.prod(lattice.period[:3], dtype=float) - np.prod(lattice.shape, dtype=float)
+        dropped = float(math.prod(lattice.period[:3]) - math.prod(lattice.shape))
         self._number = np.arange(len(sizes) + 1, dtype=np.int32)
         self._number[-1] = -1
         sizes = sizes.astype(float)
@@ -73,13 +76,12 @@ class Spaces:
         return found
 
     def _of_voxels(self, voxels: np.ndarray) -> np.ndarray:
-        found = np.full(len(voxels), -1, np.int32)
-        left: np.ndarray | slice = slice(None)
-        for layer, (runs, values, by_voxel) in enumerate(self._layers):
-            left = np.flatnonzero(found < 0) if layer else left
-            place = lookup(runs, voxels[left])[by_voxel]
-            found[left] = np.where(place < 0, -1, values.take(place)) if len(values) else -1
-        return self._number.take(found)
+        found, voxels = np.full(len(voxels), -1, np.int32), np.ascontiguousarray(voxels, np.int32)
+        for runs, values, by_voxel in self._layers:
+            values = values.astype(np.int32, copy=False)
+            layer = runs, values, by_voxel, self._number
+            spread(_fill_in, len(voxels), voxels, *layer, found, cost=15 * len(voxels))
+        return found
 
     @cached_property
     def of_vertices(self) -> np.ndarray:
@@ -94,15 +96,16 @@ class Spaces:
     @cached_property
     def contact(self) -> Contact:
         smooth, count = self.smooth, max(len(self), 1)
-        keys = self.image.component_of_vertices.astype(np.int64) * count + self.of_vertices
-        if len(self.image.solid.sizes) * count <= len(keys):
-            pairs = np.flatnonzero(np.bincount(keys))
-            chosen: np.ndarray | slice = pairs
-        else:
-            (pairs, keys), chosen = np.unique(keys, return_inverse=True), slice(None)
-        bent = smooth.area * (smooth.fine[:, 0] + smooth.fine[:, 1])
-        area, twice = (np.bincount(keys, weights)[chosen] for weights in (smooth.area, bent))
-        return Contact(pairs // count, pairs % count, area, twice / 2)
+        solid, space = self.image.component_of_vertices, self.of_vertices
+        n_solids, pairs = len(self.image.solid.sizes), None
+        if n_solids * count > len(solid):  # too many for a table of all pairs
+            pairs, slot = np.unique(solid.astype(np.int64) * count + space, return_inverse=True)
+            solid, space = np.zeros_like(solid), slot.astype(np.int32)
+        sums = np.zeros((n_solids * count if pairs is None else len(pairs), 3))
+        _sum_contacts(solid, space, count, smooth.area, smooth.fine, sums)
+        if pairs is None:
+            sums = sums[pairs := sums[:, 0].nonzero()[0]]
+        return Contact(*np.divmod(pairs, count), sums[:, 1], sums[:, 2])
 
     @property
     def volumes(self) -> np.ndarray:
@@ -141,6 +144,42 @@ class Spaces:
             return np.full(1, -1)
         membrane, outside = self.tree
         return np.append(outside, -1)[membrane]
+
+
+@kernel
+def _fill_in(
+    first: int,
+    stop: int,
+    voxels: np.ndarray,
+    runs: Runs,
+    values: np.ndarray,
+    by_voxel: bool,
+    number: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    for p in range(u64(first), u64(stop)):
+        if found[p] < 0:
+            run, voxel = find(runs, i64(voxels[p, 0]), i64(voxels[p, 1]), i64(voxels[p, 2]))
+            if run >= 0:
+                found[p] = number[values[u64(voxel if by_voxel else run)]]
+
+
+@kernel
+def _sum_contacts(
+    solid: np.ndarray,
+    space: np.ndarray,
+    count: int,
+    area: np.ndarray,
+    principal: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """For each pair: its vertices, their area, and the integrated mean curvature."""
+    for v in range(len(area)):
+        own, mean = (
+            sums[u64(solid[v] * count + space[v])],
+            0.5 * (principal[v, 0] + principal[v, 1]),
+        )
+        own[0], own[1], own[2] = own[0] + 1, own[1] + area[v], own[2] + area[v] * mean
 
 
 def _parted(

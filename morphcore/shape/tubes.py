@@ -33,18 +33,20 @@ def long_necks(
     lattice, ranks = image.lattice, image.solid.ranks
     box, origin = lattice.box, lattice.positions(np.zeros(3))
     sample = np.arange(0, len(smooth.area), round(_PATCH / lattice.voxel_volume ** (2 / 3)) | 1)
-    sample = sample[(wanted & (ranks != 1))[component[sample]]]
-    normals, (larger, smaller) = smooth.normal[sample], smooth.fine[sample].T
+    sample = sample[(wanted & (ranks != 1)).take(component.take(sample))]
+    larger, smaller = smooth.fine.take(sample, axis=0).T.copy()
     wall = (smaller < -_NARROW_TUBE) & (np.abs(larger) < _NARROW_TUBE / 2)
-    layers = ranks[component[sample]] >= 2
-    axes = smooth.direction[sample]
+    layers, hollow = (ranks >= 2).take(component.take(sample)), larger + smaller < -_NARROW_TUBE / 3
+    if np.count_nonzero(wall | layers & hollow) * _PATCH < _TUBE_WALL:
+        return []
+    normals, axes = smooth.normal.take(sample, axis=0), smooth.direction.take(sample, axis=0)
     if (narrow := wall & ~layers).any():
         # The noise on a small vesicle's inner leaflet has no common axis.
         common = np.linalg.eigh(axes[narrow].T @ axes[narrow])[1][:, 2]
         wall &= np.abs(axes @ common) > _COAXIAL
     if layers.any():
         across = _layer_normal(image, normals)
-        upright = (np.abs(normals @ across) < _UPRIGHT) & (larger + smaller < -_NARROW_TUBE / 3)
+        upright = (np.abs(normals @ across) < _UPRIGHT) & hollow
         axes[layers], wall = across, np.where(layers, upright, wall)
     if wall.sum() * _PATCH < _TUBE_WALL:
         return []

@@ -69,8 +69,11 @@ class Plane:
 
     def fractions(self, points: np.ndarray) -> np.ndarray:
         """(n, 2) how far along each edge `points` lie; from 0 to 1 inside the parallelogram."""
-        dual = np.linalg.inv(self.vectors @ self.vectors.T) @ self.vectors
-        return (points - self.origin) @ dual.T
+        return (points - self.origin) @ self._dual
+
+    @cached_property
+    def _dual(self) -> np.ndarray:
+        return (np.linalg.inv(self.vectors @ self.vectors.T) @ self.vectors).T.copy()
 
     def divisions(self, width: float, fewest: int = 1) -> tuple[int, int]:
         """Numbers of cells of about `width` that fit the edges."""

@@ -23,7 +23,8 @@ def fit_waves(fractions: np.ndarray, values: np.ndarray, waves: np.ndarray) -> n
     for start in range(0, len(fractions), _BLOCK):
         block = slice(start, start + _BLOCK)
         along_x, along_y = _waves(angles[0, block], first), _waves(angles[1, block], second)
-        sums += (along_x * factors[..., block]) @ along_y.T
+        weighted = (along_x * factors[..., block]).reshape(-1, along_x.shape[1])
+        sums += (weighted @ along_y.T).reshape(sums.shape)
     size = 2 * len(waves) + 1
     products, sides = np.empty((size, size)), np.empty((size, len(values)))
     _equations(np.ascontiguousarray(waves, np.int64), sums, products, sides)
