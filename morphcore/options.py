@@ -38,6 +38,7 @@ class Option:
     #: A further choice that takes a lipid type, as `enrichment:POPC` or `POPC enrichment`. Only
     #: the system can tell whether there is such a type.
     per_type: str = ""
+    counts: bool = False  #: whether it is a whole number, unless it is the word of its default
 
     @property
     def label(self) -> str:
@@ -64,7 +65,9 @@ class Option:
                 listed = ", ".join(self.choices) + f", {self.per_type}:TYPE" * bool(self.per_type)
                 raise MorphError(f"{self.name} is one of {listed}, not {value!r}.")
             return text
-        if isinstance(self.default, str):
+        if self.counts and text == self.default:
+            return text
+        if isinstance(self.default, str) and not self.counts:
             return str(value)
         return self._number(text, typed=isinstance(value, str))
 
@@ -83,7 +86,7 @@ class Option:
         if not (self.low <= number <= self.high and math.isfinite(number)):
             limits = f"from {self.low:g} to {self.high:g} {self.unit}".strip()
             raise MorphError(f"{self.name} must be {limits}, not {text}.")
-        if isinstance(self.default, int):
+        if isinstance(self.default, int) or self.counts:
             if not number.is_integer():
                 raise MorphError(f"{self.name} takes a whole number, not {text}.")
             return int(number)

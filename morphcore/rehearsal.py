@@ -100,6 +100,24 @@ def _domains() -> None:
     packing.hexagonal_packing(*_pore(), piece * (state == domains.ORDERED))
 
 
+def _other_systems() -> None:
+    """What the first example does not reach: several aggregates, seams, and threads in a frame."""
+    from morphcore.engine.frame import analyse_frame
+    from morphcore.grid.sets import layer
+    from morphcore.grid.threads import using
+    from morphcore.lipids.anatomy import directors
+    from morphcore.lipids.source import Source
+    from morphcore.shape.seams import tail_field
+
+    source = Source.open(*example("stalks"))
+    for index in (0, -1):
+        analyse_frame(source.frame(index), source.lipids, Parameters())
+    frame, lipids = _pore()
+    tail_field(frame, lipids, -directors(frame, lipids), Parameters())  # heads among the tails
+    with using(2):
+        layer(_voxel().wrap, np.zeros((250_000, 3), np.float32))
+
+
 def _everything() -> None:
     """What the command line and the viewers do, by default and with the other methods."""
     from morphcore.analysis.analyze import analyze
@@ -120,6 +138,7 @@ def _everything() -> None:
             analyze(structure, **usual | options)
     _sheets()
     _domains()
+    _other_systems()
 
 
 _VARIANTS: tuple[dict[str, Any], ...] = (

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import fields, is_dataclass
-from functools import cache
+from functools import cache, partial
 
 import MDAnalysis as mda
 import numpy as np
@@ -64,8 +64,9 @@ def assert_same(found, expected, name="result"):
 class Writer(writer.Writer):
     """Tracks what it is given, as a run does."""
 
-    def __init__(self, folder, lipids, parameters, *args, **options):
-        super().__init__(folder, Timeline(lipids, parameters), Derived, *args, **options)
+    def __init__(self, folder, lipids, parameters, *args, n_frames=1, **options):
+        derive = partial(Derived, n_frames=n_frames)
+        super().__init__(folder, Timeline(lipids, parameters), derive, *args, **options)
 
     def add(self, result):
         list(self.replay())

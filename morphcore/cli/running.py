@@ -1,7 +1,6 @@
 """Flags for how a run uses the machine, and its progress on standard error."""
 
 import argparse
-import gc
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -49,9 +48,6 @@ def machine(args: argparse.Namespace) -> Iterator["Machine"]:
 
     def progress(done: int, total: int) -> None:
         nonlocal bar
-        if done == 1:  # or the collector would search numba's many objects again and again
-            gc.freeze()
-            stack.callback(gc.unfreeze)
         if bar is not None:
             bar.update(done - bar.n)
         elif total > 1 and not args.quiet and sys.stderr.isatty():

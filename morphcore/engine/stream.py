@@ -128,7 +128,7 @@ def _in_order(
     whenever it would wait: a thread more than there are cores would be put off with the GIL."""
     pool = ThreadPoolExecutor(others, "morphcore-frame")
     pending: deque[tuple[Callable[[], FrameResult], Future[FrameResult]]] = deque()
-    ahead = 2 * others + 3 * helping
+    ahead = 2 * (others + helping)
     try:
         while True:
             pending += ((job, pool.submit(job)) for job in islice(jobs, ahead - len(pending)))

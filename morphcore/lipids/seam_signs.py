@@ -35,11 +35,11 @@ def at_seams(
     """`matrices` are the box and its inverse."""
     fractions, lengths = np.empty((len(atoms), 3), np.float32), np.empty(len(atoms), np.float32)
     owners, bonds = np.empty(len(atoms), np.int32), np.empty(len(atoms), np.int32)
-    count, steps, *signs = _follow(
+    count, steps, overhang, cut, torn = _follow(
         as_points(positions), matrices, markers, atoms, start, places, np.empty(len(markers), bool),
         np.zeros((n_places, 3)), fractions, owners, lengths, bonds,
     )  # fmt: skip
-    return Seam(fractions[:count], owners[:count], lengths[:steps], *signs)
+    return Seam(fractions[:count], owners[:count], lengths[:steps], overhang, cut, torn)
 
 
 @helper

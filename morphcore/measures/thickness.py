@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from morphcore.grid.jit import helper, kernel, u32
+from morphcore.grid.jit import helper, i64, kernel, u32
 from morphcore.grid.neighbours import Cells, bin_points, near
 from morphcore.grid.simd import choose
 from morphcore.grid.threads import spread
@@ -61,7 +61,7 @@ def _across(
         nx, ny, nz = normal
         guess = DIRECTORS_PER_BILAYER * table[row, LENGTH]
         x, y, z = table[row, 0] - guess * nx, table[row, 1] - guess * ny, table[row, 2] - guess * nz
-        best, least = np.int64(-1), _FARTHEST_ASIDE**2
+        best, least = i64(-1), _FARTHEST_ASIDE**2
         for n in range(near(cells, x, y, z, min(_SPAN * guess, reach), found, offsets)):
             other, offset = u32(found[n]), vector_at(offsets, n)
             aside = dot(offset, offset) - dot(offset, normal) ** 2
@@ -70,7 +70,7 @@ def _across(
             best, least = choose(better, n, best), choose(better, aside, least)
         if best < 0:
             continue
-        other = np.int64(found[best])
+        other = i64(found[best])
         # Along the mean of the two normals, the step aside drops out even on a curved bilayer.
         middle = unit(nx - table[other, 3], ny - table[other, 4], nz - table[other, 5])
         distance = guess * (nx * middle[0] + ny * middle[1] + nz * middle[2])

@@ -25,7 +25,7 @@ from morphcore.tracking.timeline import Timeline
 
 _MOST_FRAMES = 300  # of which the report keeps rows
 _MOST_PICTURED = 300_000  # lipids; more would take much time and memory, and show little
-_IN_MEMORY = 2**20  # bytes of a table; the rest waits in a file without a name
+_IN_MEMORY = 2**13  # bytes of a table; the rest waits in a file without a name
 
 
 class Derived:
@@ -100,8 +100,9 @@ class Derived:
 
     def _write(self, name: str, rows: Iterable[Row], reported: bool) -> None:
         if name not in self._tables:
-            text: dict[str, Any] = {"mode": "w+", "encoding": "utf-8", "newline": ""}
-            file: Any = SpooledTemporaryFile(_IN_MEMORY, dir=self._folder, **text)  # noqa: SIM115
+            file: Any = SpooledTemporaryFile(  # noqa: SIM115
+                _IN_MEMORY, "w+", encoding="utf-8", newline="", dir=str(self._folder)
+            )
             self._tables[name] = (
                 self._files.enter_context(file),
                 Table(file, self._listings[name].columns),

@@ -26,7 +26,7 @@ from morphcore.scene.voxels import joined
 from morphcore.shape.volume import dense_volume
 from morphcore.store.arrays import scratch_path
 from morphcore.store.feed import open_feed
-from morphcore.store.results import Results
+from morphcore.store.results import Results, as_stored
 from morphcore.store.surfaces import source_of, with_surface
 
 _SAME_PLACE = 0.02  # Å
@@ -46,10 +46,8 @@ class Export:
             raise MorphError(
                 f"Frame {frame} was not analysed; choose from {', '.join(map(str, listed))}."
             )
-        self._chosen, self._stored = (
-            frame,
-            results.as_stored(0 if frame is None else frames.index(frame)),
-        )
+        self._chosen = frame
+        self._stored = as_stored(results, 0 if frame is None else frames.index(frame))
 
     def write(self, path: Path) -> None:
         """The suffix sets the format. A failure leaves whatever was at `path`."""

@@ -44,10 +44,7 @@ def png(scene: Scene, width: int = 1600, height: int = 0) -> bytes:
     pixel = float((np.ptp(view.seen, axis=0)[:2] / (width, height - below)).max()) / _FILL
     corner = view.centre @ view.axes.T - pixel * np.array([width, height + below, 0]) / 2
     fine = 2 if width * height <= 4e6 else 1  # samples across a pixel
-    image = rasterise(
-        scene.meshes, scene.balls, view.axes, corner, pixel / fine, (fine * height, fine * width)
-    )
-    image = image.reshape(height, fine, width, fine, 3).mean(axis=(1, 3))
+    image = rasterise(scene.meshes, scene.balls, view.axes, corner, pixel, (height, width), fine)
 
     figure = Figure(figsize=((width + 0.5) / _DPI, (height + 0.5) / _DPI), dpi=_DPI)
     figure.figimage(np.rint(255 * image[::-1].clip(0, 1)).astype(np.uint8), zorder=-1)

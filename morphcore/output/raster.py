@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from morphcore.grid.jit import kernel
+from morphcore.grid.vectors import dot, unit
 from morphcore.scene.model import Balls, Mesh
 
-_LIGHT = np.array([-0.35, 0.45, 0.82])
+_LIGHT = -0.35, 0.45, 0.82
 _AMBIENT, _DIFFUSE = 0.62, 0.34  # never quite white, so that a flat surface shows on white
 _EDGE = 5.0  # Å of depth between neighbouring pixels that get an outline
 
@@ -20,11 +21,14 @@ def rasterise(
     corner: np.ndarray,
     pixel: float,
     shape: tuple[int, int],
+    fine: int = 1,
 ) -> np.ndarray:
     """(rows from the bottom, columns, 3) colours on white, seen along `axes` without perspective.
 
-    `corner` is the lower left one along those axes, and `pixel` the width of one in Å.
+    `corner` is the lower left one along those axes, and `pixel` the width of one in Å. Each is
+    the mean of `fine` samples each way.
     """
+    pixel, shape = pixel / fine, (fine * shape[0], fine * shape[1])
     depth = np.full(shape, -np.inf, np.float32)
     looks = np.zeros((*shape, 6), np.float32)  # colour and normal
 
@@ -41,24 +45,35 @@ def rasterise(
     for mesh in meshes:
         if mesh.opacity == 1:
             draw(mesh)
-    image = _lit(depth, looks, pixel)
+    image = _lit(depth, looks, pixel, fine)
     if clear := [mesh for mesh in meshes if mesh.opacity < 1]:
         for mesh in clear:
             draw(mesh)
-        image += clear[0].opacity * (_lit(depth, looks, pixel) - image)
+        image += clear[0].opacity * (_lit(depth, looks, pixel, fine) - image)
     return image
 
 
-def _lit(depth: np.ndarray, looks: np.ndarray, pixel: float) -> np.ndarray:
-    normals = looks[..., 3:]
-    facing = np.abs(normals @ _LIGHT) / np.maximum(np.linalg.norm(normals, axis=2), 1e-6)
-    behind = np.pad(np.maximum(depth, -1e9), 1, mode="edge")
-    deepest = np.minimum.reduce(
-        [behind[2:, 1:-1], behind[:-2, 1:-1], behind[1:-1, 2:], behind[1:-1, :-2]]
-    )
-    outline = np.where((depth - deepest) * pixel > _EDGE + 8 * pixel, 0.6, 1)
-    shade = (_AMBIENT + _DIFFUSE * facing**1.5) * outline
-    return np.where(np.isfinite(depth)[..., None], looks[..., :3] * shade[..., None], 1)
+def _lit(depth: np.ndarray, looks: np.ndarray, pixel: float, fine: int) -> np.ndarray:
+    image = np.zeros((depth.shape[0] // fine, depth.shape[1] // fine, 3))
+    _light(depth, looks, _EDGE / pixel + 8, fine, image)
+    return image
+
+
+@kernel
+def _light(depth: np.ndarray, looks: np.ndarray, edge: float, fine: int, image: np.ndarray) -> None:
+    rows, columns = depth.shape
+    for y in range(rows):
+        for x in range(columns):
+            seen, own, shade = looks[y, x], image[y // fine, x // fine], 0.0
+            covered = depth[y, x] > -np.inf
+            if covered:
+                facing = abs(dot(unit(seen[3], seen[4], seen[5]), _LIGHT))
+                shade = _AMBIENT + _DIFFUSE * facing * math.sqrt(facing)
+                deepest = min(depth[max(y - 1, 0), x], depth[min(y + 1, rows - 1), x])
+                deepest = min(deepest, depth[y, max(x - 1, 0)], depth[y, min(x + 1, columns - 1)])
+                shade *= 0.6 if depth[y, x] - deepest > edge else 1.0
+            for i in range(3):
+                own[i] += (seen[i] * shade if covered else 1.0) / (fine * fine)
 
 
 @kernel

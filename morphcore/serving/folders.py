@@ -19,7 +19,7 @@ from morphcore.output.folder import into_folder
 from morphcore.serving.analysis import Analysis
 from morphcore.serving.declared import Request
 from morphcore.serving.host import Atoms, Host
-from morphcore.store.results import Results
+from morphcore.store.results import Results, as_stored, drawable
 from morphcore.store.surfaces import Deferred
 
 _SAME_PLACE = 0.05  # in the unit of the files; formats round differently
@@ -37,10 +37,10 @@ class _Chosen(Sequence[FrameResult]):
         return len(self.places)
 
     def __getitem__(self, place: Any) -> Any:
-        stored = self.results.as_stored(position := self.places[place])
+        stored = as_stored(self.results, position := self.places[place])
         if stored.surface or stored.whole_shift is None:  # it comes with the surface
-            return stored if stored.surface else self.results.drawable(position)
-        return Deferred.of(stored, lambda: self.results.drawable(position).surface)
+            return stored if stored.surface else drawable(self.results, position)
+        return Deferred.of(stored, lambda: drawable(self.results, position).surface)
 
 
 def analysis_of(

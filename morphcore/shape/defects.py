@@ -103,7 +103,7 @@ def _seeds(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Points where the surface could be a neck's, with normal and first principal direction."""
     larger, smaller = smooth.fine.T
-    seeds = np.empty(len(larger), np.intp)
+    seeds: np.ndarray = np.empty(len(larger), np.intp)
     seeds = seeds[: _bent_like_necks(smooth.fine, seeds)]
     seeds = scrambled(
         seeds if wanted is None else seeds[wanted[seeds]], image.lattice, SEED_SPACING

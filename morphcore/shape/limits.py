@@ -1,7 +1,6 @@
 """Refuse an image that would not fit, before anything large is allocated."""
 
 import os
-from functools import cache
 
 import numpy as np
 
@@ -16,7 +15,6 @@ _WIDEST_SIGMA, _WIDEST_SCALE = 10, 100  # voxels
 _BYTES_PER_VOXEL = 16  # the field, and its share of the surface
 
 
-@cache
 def voxel_limit() -> int:
     """Stored voxels allowed: a fixed ceiling, or fewer on a machine with little memory."""
     try:

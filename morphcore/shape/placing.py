@@ -46,17 +46,15 @@ def drawable(
     faces = _Faces(
         np.empty((count, 4), np.int32), np.empty(count, np.uint8), np.empty(count, np.int32)
     )
-    runs, vertex = np.empty(count, np.intp), np.empty(count, np.intp)
-    middles, sums = np.empty((count, 3), np.float32), np.empty((4, count), np.float32)
+    runs, vertex = np.empty((2, count), np.intp)
+    middles: np.ndarray = np.empty((count, 3), np.float32)
+    sums = np.empty((4, count), np.float32)
     voxel_of = np.zeros(size(image.solid.runs), np.int32)
     voxels = _voxels(
         found, image.solid.runs, FACE_AHEAD, bent, voxel_of, faces, runs, vertex, middles, sums
     )
-    runs, middles, (mean, gaussian, wall) = (
-        runs[:voxels],
-        middles[:voxels],
-        sums[:3, :voxels].copy(),
-    )
+    runs, middles = runs[:voxels], middles[:voxels]
+    mean, gaussian, wall = sums[:3, :voxels].copy()
 
     points = as_points(positions.take(atoms, axis=0))
     index = _atoms_of_vertices(image, points, coordinates, faces.vertices).take(vertex[:voxels])

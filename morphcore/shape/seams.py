@@ -52,7 +52,7 @@ def tail_field(
     if not (count := _buried(field, level, beyond, ahead, buried)):
         return lattice, field, level, coordinates
     start, found, offsets = within(anchors, probes[1].take(buried[:count], 0), frame.box, _AROUND)
-    seam = np.empty((count, 3), np.float32)
+    seam: np.ndarray = np.empty((count, 3), np.float32)
     seam = seam[: _seam_points(anchors, pointing, buried, start, found, offsets, seam)]
     kept = np.ones(len(atoms), bool)
     for reach in _WIDENINGS if len(seam) else ():

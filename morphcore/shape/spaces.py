@@ -101,7 +101,7 @@ class Spaces:
         if n_solids * count > len(solid):  # too many for a table of all pairs
             pairs, slot = np.unique(solid.astype(np.int64) * count + space, return_inverse=True)
             solid, space = np.zeros_like(solid), slot.astype(np.int32)
-        sums = np.zeros((n_solids * count if pairs is None else len(pairs), 3))
+        sums: np.ndarray = np.zeros((n_solids * count if pairs is None else len(pairs), 3))
         _sum_contacts(solid, space, count, smooth.area, smooth.fine, sums)
         if pairs is None:
             sums = sums[pairs := sums[:, 0].nonzero()[0]]

@@ -67,6 +67,7 @@ class GrowingArray:
     def __init__(self, path: Path, dtype: str, row_shape: tuple[int, ...], n_rows: int = 0) -> None:
         """With `n_rows`, continue the file at `path` after that many."""
         self.path, self.dtype, self.row_shape = path, np.dtype(dtype), row_shape
+        self._waiting: list[np.ndarray] = []
         path.parent.mkdir(exist_ok=True)
         self._file: BinaryIO = path.open("r+b" if n_rows else "wb", buffering=0)
         self.truncate(n_rows)
@@ -94,7 +95,7 @@ class GrowingArray:
             self._announce(self.n_rows)
 
     def truncate(self, n_rows: int) -> None:
-        self._waiting: list[np.ndarray] = []
+        self._waiting.clear()
         self._announce(n_rows)
         self._file.truncate(self._size())
 

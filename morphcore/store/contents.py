@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from morphcore.options import Options, option
 
-AUTOMATIC = -1
+AUTOMATIC = "auto"
 MOST_SURFACE_BYTES = 200 * 10**6
 
 
@@ -12,12 +12,13 @@ MOST_SURFACE_BYTES = 200 * 10**6
 class Contents(Options):
     """Nothing here changes a number."""
 
-    surface_every: int = option(
+    surface_every: int | str = option(
         AUTOMATIC,
-        "keep the surface, the bulk of a folder, of every Nth analysed frame; 0 keeps none, and -1 "
-        f"as many as fit in {MOST_SURFACE_BYTES // 10**6} MB",
+        "keep the surface, the bulk of a folder, of every Nth analysed frame; 0 keeps none, "
+        f"and auto as many as fit in {MOST_SURFACE_BYTES // 10**6} MB",
         unit="frames",
-        low=AUTOMATIC,
+        counts=True,
+        low=0,
         high=10**9,
     )
     heights: bool = option(False, "also keep height maps of flat leaflets, for VMD")
@@ -34,4 +35,5 @@ class Contents(Options):
 
     def keeps_surface(self, position: int) -> bool:
         """For the frame at `position` among those analysed."""
-        return self.surface_every != 0 and position % self.surface_every == 0
+        every = self.surface_every
+        return isinstance(every, str) or (every > 0 and position % every == 0)

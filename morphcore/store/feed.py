@@ -23,7 +23,7 @@ from morphcore.parameters import Parameters
 from morphcore.scene.build import Composer
 from morphcore.scene.stage import key_place
 from morphcore.scene.style import Style
-from morphcore.store.results import Results, load
+from morphcore.store.results import Results, as_stored, load
 from morphcore.store.surfaces import source_of, with_surface
 from morphcore.tracking.timeline import Timeline
 
@@ -126,7 +126,7 @@ class Feed:
 
     def _read_stored(self, step: int) -> FrameResult:
         assert self._stored is not None
-        result = self._stored.as_stored(step)
+        result = as_stored(self._stored, step)
         if result.surface or not result.morphology or not self.source:
             return result
         return with_surface(result, self._frame(step), self._stored)

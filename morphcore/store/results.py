@@ -101,25 +101,16 @@ class Results:
 
     def read(self, position: int, surface: bool = True) -> FrameResult:
         """As `results[position]`; leaving out the surface is quicker."""
-        result = self.as_stored(position, surface)
+        result = self._stored(position, surface)
         if surface and result.surface is None and self._manifest.get(ON_DEMAND):
-            return Deferred.of(result, lambda: self.drawable(position).surface)
+            return Deferred.of(result, lambda: drawable(self, position).surface)
         return result
 
     def surface(self, position: int) -> Surface:
         """That of an analysed frame, made from the input files if the folder left it out."""
-        if (surface := self._shaped(self.as_stored(position)).surface) is None:
+        if (surface := self._shaped(self._stored(position)).surface) is None:
             raise MorphError("This system has no tails, and so no surface.")
         return surface
-
-    def drawable(self, position: int) -> FrameResult:
-        """The frame with its surface if that can be had, and else with a warning."""
-        result = self.as_stored(position)
-        try:
-            return self._shaped(result)
-        except MorphError as error:
-            warn(f"The folder keeps no surface for some frames. {error}")
-            return result
 
     def _shaped(self, result: FrameResult) -> FrameResult:
         if result.surface or not result.morphology:
@@ -130,8 +121,7 @@ class Results:
     def _source(self) -> Any:
         return source_of(self)
 
-    def as_stored(self, position: int, surface: bool = True) -> FrameResult:
-        """As `read`, but nothing is made that the folder left out."""
+    def _stored(self, position: int, surface: bool = True) -> FrameResult:
         record = self._record(position)
         groups = (*LIGHT_GROUPS, "surface") if surface else LIGHT_GROUPS
         arrays = self._reader.arrays(record, groups)
@@ -233,3 +223,18 @@ class Results:
     def _check_same_run(self) -> None:
         if not self.folder.is_dir() or self._run_stamp() != self._run:
             raise MorphError(f"{self.folder} was moved or overwritten meanwhile; load it again.")
+
+
+def as_stored(results: Results, position: int) -> FrameResult:
+    """The frame with nothing made that the folder left out."""
+    return results._stored(position)
+
+
+def drawable(results: Results, position: int) -> FrameResult:
+    """The frame with its surface if that can be had, and else with a warning."""
+    result = results._stored(position)
+    try:
+        return results._shaped(result)
+    except MorphError as error:
+        warn(f"The folder keeps no surface for some frames. {error}")
+        return result

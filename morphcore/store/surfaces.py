@@ -22,10 +22,10 @@ class Deferred(FrameResult):
 
     @classmethod
     def of(cls, stored: FrameResult, make: Callable[[], Surface | None]) -> FrameResult:
-        return cls(**vars(stored) | {"surface": make})
+        return cls(**dict[str, Any](vars(stored), surface=make))
 
     @property
-    def surface(self) -> Surface | None:  # type: ignore[override]
+    def surface(self) -> Surface | None:
         if callable(found := vars(self)["surface"]):
             found = vars(self)["surface"] = found()
         return found
@@ -60,7 +60,8 @@ def with_surface(stored: FrameResult, frame: Frame, results: "Results") -> Frame
 
 def _identities(stored: FrameResult, again: FrameResult) -> np.ndarray:
     """For each compartment of `again` the stored one with the same heads or the same volume."""
-    assert stored.compartments and again.compartments is not None
+    assert stored.compartments and stored.compartment_of_lipid is not None
+    assert again.compartments is not None
     of_volume = {one.volume: one.identity for one in stored.compartments}
     found = np.array([0, *(of_volume.get(one.volume, 0) for one in again.compartments)], np.int32)
     found[again.compartment_of_lipid] = stored.compartment_of_lipid

@@ -159,7 +159,7 @@ class Writer:
         plan, every, done = self._plan, self._contents.surface_every, len(self._kept or ())
         record, arrays = self._encoded(first, every != 0)
         forecast = Forecast.of(self._system(), arrays, len(json.dumps(record)))
-        if every == AUTOMATIC:
+        if isinstance(every, str):
             every = forecast.fitting_step(plan.n_frames) if plan.repeatable else 1
             self._keep_every(every, on_demand=every > 1)
         replaced = DERIVED_FILES if done else _FILES

@@ -7,9 +7,17 @@ from hypothesis import strategies as st
 
 from morphcore import MorphError
 from morphcore.grid import clouds, components, density, neighbours, sets, threads
-from morphcore.grid.boundary import BIT_OFFSETS, PATTERN_EDGES, STEPS, boundary
+from morphcore.grid.boundary import (
+    BIT_OFFSETS,
+    PATTERN_EDGES,
+    STEPS,
+    boundary,
+    solid_labels,
+    touching_voxels,
+    water_labels,
+)
 from morphcore.grid.lattice import fit, tile, unpack_windings
-from morphcore.grid.runs import size, voxels
+from morphcore.grid.runs import lookup, size, voxels
 from tests import dense
 
 BOXES = [
@@ -178,3 +186,12 @@ def test_neighbour_searches_equal_brute_force(box):
     assert np.linalg.norm(vector[hit], axis=1) == pytest.approx(
         distances.min(axis=1)[hit], abs=1e-3
     )
+
+
+@given(dense.images())
+def test_labels_at_vertices_are_those_of_the_voxels_there(case):
+    solid = components.label(dense.to_runs(*case))
+    water, found = components.label(sets.complement(solid.runs), False), boundary(solid.runs)
+    for phase, labels_of, inside in ((solid, solid_labels, True), (water, water_labels, False)):
+        runs, _ = lookup(phase.runs, touching_voxels(found, slice(None), inside))
+        assert np.array_equal(labels_of(found, phase.runs, phase.label), phase.label[runs])

@@ -52,7 +52,7 @@ def test_a_sparse_vesicle_of_phosphates_has_two_leaflets(mended):
 
 def rejoined(labels, points, axes):
     labels = np.int32(labels)
-    rejoin(labels, np.float32(points), lambda: np.float32(axes), None, np.empty((0, 3)))
+    rejoin(labels, np.float32(points), np.float32(axes).__getitem__, None, np.empty((0, 3)))
     return labels
 
 

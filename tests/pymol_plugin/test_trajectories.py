@@ -344,3 +344,13 @@ def test_the_window_does_not_wait_for_a_busy_pymol(opening):
         poll.start()
         poll.join(5)
         assert not poll.is_alive()
+
+
+@pytest.mark.parametrize("every", [0, 3])
+def test_a_surface_that_a_folder_left_out_is_drawn_all_the_same(cmd, every):
+    pictures = []
+    for name, step in (("whole", 1), ("thin", every)):
+        morphcore.analyze(*FILES, output=name, stop=50, step=10, surface_every=step, plots=False)
+        cmd.do(f"morph_load {name}, whole=0")
+        pictures.append(drawn(cmd, "morph_curvature", 5)[0])
+    assert len(pictures[0]) > 1000 and np.allclose(*pictures, atol=0.1)

@@ -87,13 +87,14 @@ def test_surfaces_can_be_thinned(tmp_path, every, kept):
 def test_memory_and_the_number_of_files_do_not_grow_with_frames(tmp_path):
     lipids, (result, *_) = pore_results()
     held = {}
-    with Writer(tmp_path / "long", lipids, Parameters(), contents=QUICK) as writer:
-        tracemalloc.start()
-        for index in range(60):
+    with Writer(tmp_path / "long", lipids, Parameters(), contents=QUICK, n_frames=9000) as writer:
+        for index in range(600):  # by then the means keep sums over blocks of frames
+            if index == 540:
+                tracemalloc.start()
             writer.add(replace(result, index=index))
             held[index] = tracemalloc.get_traced_memory()[0]
         tracemalloc.stop()
-    assert (held[59] - held[19]) / 40 < result.leaflets.heads.nbytes
+    assert (held[599] - held[559]) / 40 < result.leaflets.heads.nbytes
     write(tmp_path / "short", [result])
     assert contents(tmp_path / "long").keys() == contents(tmp_path / "short").keys()
 

@@ -12,7 +12,7 @@ from morphcore.lipids.system import System
 from morphcore.output.picture import png
 from morphcore.scene.build import Composer, with_cartoon
 from morphcore.scene.style import Style
-from morphcore.store.results import Results
+from morphcore.store.results import Results, as_stored
 from morphcore.store.surfaces import with_surface
 
 
@@ -28,7 +28,7 @@ class Painter:
     ) -> bytes | None:
         """Of the analysed frame at `place`; with the identity of a `defect`, about that alone."""
         results, source = self._results, self._source
-        result, lipids, positions = results.as_stored(place), results.lipids, None
+        result, lipids, positions = as_stored(results, place), results.lipids, None
         bare = result.morphology is not None and result.surface is None
         if source is not None and (bare or (lipids.role == Role.EXCLUDED).any()):
             with warnings.catch_warnings(action="ignore", category=MorphWarning):  # given already
