@@ -101,10 +101,8 @@ def _domains() -> None:
 
 
 def _other_systems() -> None:
-    """What the first example does not reach: several aggregates, seams, and threads in a frame."""
+    """What the first example does not reach: several aggregates, and seams."""
     from morphcore.engine.frame import analyse_frame
-    from morphcore.grid.sets import layer
-    from morphcore.grid.threads import using
     from morphcore.lipids.anatomy import directors
     from morphcore.lipids.source import Source
     from morphcore.shape.seams import tail_field
@@ -114,8 +112,6 @@ def _other_systems() -> None:
         analyse_frame(source.frame(index), source.lipids, Parameters())
     frame, lipids = _pore()
     tail_field(frame, lipids, -directors(frame, lipids), Parameters())  # heads among the tails
-    with using(2):
-        layer(_voxel().wrap, np.zeros((250_000, 3), np.float32))
 
 
 def _everything() -> None:

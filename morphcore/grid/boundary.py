@@ -53,7 +53,7 @@ def boundary(solid: Runs) -> Boundary:
         recent = np.empty((ny, nx), np.int32)
         _connect(first, stop, bits, recent, solid, found, PATTERN_EDGES)
 
-    spread(planes, solid.wrap[2], cost=20 * count)
+    spread(planes, solid.wrap[2], cost=20 * count, parts_each=1)
     return found
 
 
@@ -128,13 +128,11 @@ def _connect(
                     if i < low:
                         continue
                     v, x, y = vertices.before[run] + i - low, u64(i), u64(j)
-                    behind = v - 1, i64(recent[j - 1, x]), i64(recent[y, x])
-                    if i == 0 or j == 0 or k == first:
-                        behind = (
-                            _number(vertices, i - 1, j, k),
-                            _number(vertices, i, j - 1, k),
-                            _number(vertices, i, j, k - 1),
-                        )
+                    behind = (
+                        v - 1 if i else _number(vertices, i - 1, j, k),
+                        i64(recent[u64(j - 1), x]) if j else _number(vertices, i, j - 1, k),
+                        i64(recent[y, x]) if k > first else _number(vertices, i, j, k - 1),
+                    )
                     here, own = u64(v), u64(pattern)
                     recent[y, x], found.pattern[here] = v, pattern
                     found.corner[here, 0], found.corner[here, 1], found.corner[here, 2] = i, j, k

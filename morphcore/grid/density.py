@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from morphcore.grid.jit import helper, i64, kernel, u32, u64
+from morphcore.grid.jit import helper, i64, kernel, u64
 from morphcore.grid.lattice import Lattice, wrap_in_plane
 from morphcore.grid.runs import Runs, collect, emit_line, size
 from morphcore.grid.sets import Layered
-from morphcore.grid.simd import LANES, add, choose, load, scaled, store
-from morphcore.grid.threads import spread
+from morphcore.grid.simd import LANES, add, cell, choose, load, scaled, store
+from morphcore.grid.threads import sharing, spread
 
 _PLACES = 128  # positions within a voxel for which the kernel is tabulated
+_BAND = 80  # lines, at least
 CUTOFF = 2.6  # least reach of the kernel, in widths
 
 
@@ -53,13 +54,16 @@ def gaussian(lattice: Lattice, points: Layered, support: Runs, sigma: float) -> 
     field = Field(support, np.empty(size(support), np.float32))
     nx, ny, _ = lattice.shape
 
-    def band(first: int, stop: int) -> None:
-        ring = np.zeros(((stop - first) * (nx + 2 * reach) + 1) * depth, np.float32)
-        cursor, order = np.empty(ny, np.int64), np.empty(len(points.coordinates), np.int32)
-        _splat(first, stop, points, *tables, ring, cursor, order, field)
+    # By bands of lines, which a flat membrane has more of than planes, and which fit in the cache.
+    cost, per_line = len(points.coordinates) * reach**3, (nx + 2 * reach) * depth
+    bands = min(max(ny // (_BAND * sharing(cost)), 1) * sharing(cost), ny)
 
-    # By lines, since a flat membrane has few planes. Each band looks at every point.
-    spread(band, ny, cost=len(points.coordinates) * reach**3, parts_each=1)
+    def splat(first: int, stop: int) -> None:
+        ring = np.empty((ny // bands + 1) * per_line + LANES, np.float32)
+        for band in range(first, stop):
+            _splat(ny * band // bands, ny * (band + 1) // bands, points, *tables, ring, field)
+
+    spread(splat, bands, cost=cost)
     return field
 
 
@@ -78,8 +82,6 @@ def _splat(
     along_y: np.ndarray,
     along_z: np.ndarray,
     ring: np.ndarray,
-    cursor: np.ndarray,
-    order: np.ndarray,
     field: Field,
 ) -> None:
     """Sweep the lines from `first` to `stop` upwards, keeping only the planes that the points can
@@ -92,38 +94,33 @@ def _splat(
     taps, depth = along_x.shape[1], along_z.shape[1] >> 1
     reach, stride = taps >> 1, (nx + taps) * depth
     ring = ring[-(ring.ctypes.data >> 2) & (LANES - 1) :]  # no register across two cache lines
+    for at in range((stop - first) * stride):
+        ring[at] = 0
     used = False
     for source in range(-reach, nz + reach):
         images = source // nz
         layer = source - images * nz
         turn = depth - (source - reach) % depth
+        # The lines that reach the band, in the order of the plane, so that all bands round alike.
         lowest = (first - reach - images * zy) % ny
-        count = _by_line(points, layer, lowest, stop - first + taps, cursor, order)
-        for entry in range(count):
-            p = u32(order[entry])
-            i, place_x = _first_tap(points.coordinates[p, 0], taps)
-            j, place_y = _first_tap(points.coordinates[p, 1], taps)
-            k, place_z = _first_tap(points.coordinates[p, 2], taps)
-            i, j = i + images * zx, j + images * zy
-            weights = i64(place_z) * 2 * depth + turn - (k - layer + reach)
-            if taps == 6 and first <= j <= stop - 6:
-                at = (j - first) * stride + wrap_in_plane(points.wrap, j, i)[1] * LANES
-                _add_six(
-                    ring, at, stride, along_x[place_x], along_y[place_y], load(along_z, weights)
-                )
-                continue
-            for line in range(taps):
-                row, x = wrap_in_plane(points.wrap, j + line, i)
-                for lane in range(0, depth if first <= row < stop else 0, LANES):
-                    at = (row - first) * stride + x * depth + lane
-                    column = load(along_z, weights + lane)
-                    for tap in range(taps):
-                        added = scaled(
-                            scaled(column, along_x[place_x, tap]), along_y[place_y, line]
-                        )
-                        store(ring, at, add(load(ring, at), added))
-                        at += depth
-        used |= count > 0
+        highest, rows = lowest + min(stop - first + taps, ny), points.start[layer * ny :]
+        for low, high in ((0, max(highest - ny, 0)), (lowest, min(highest, ny))):
+            used |= rows[low] < rows[high]
+            for p in range(rows[low], rows[high]):
+                i, place_x = _first_tap(cell(points.coordinates, p, 0, 3), taps)
+                j, place_y = _first_tap(cell(points.coordinates, p, 1, 3), taps)
+                k, place_z = _first_tap(cell(points.coordinates, p, 2, 3), taps)
+                i, j, xs, ys = i + images * zx, j + images * zy, along_x[place_x], along_y[place_y]
+                weights = i64(place_z) * 2 * depth + turn - (k - layer + reach)
+                if (taps == 6) & (first <= j) & (j <= stop - 6) & (u64(i) < u64(nx)):
+                    at = (j - first) * stride + i * LANES
+                    _add_six(ring, at, stride, xs, ys, load(along_z, weights))
+                    continue
+                for line in range(taps):
+                    row, x = wrap_in_plane(points.wrap, j + line, i)
+                    for lane in range(0, depth if first <= row < stop else 0, LANES):
+                        at = (row - first) * stride + x * depth + lane
+                        _add_line(ring, at, depth, xs, ys[line], load(along_z, weights + lane))
         if source >= reach:
             _flush(source - reach, first, stop, depth, stride, ring, field)
         elif used:  # a plane below the brick, whose image comes at the end
@@ -149,30 +146,12 @@ def _add_six(
 
 
 @helper
-def _by_line(
-    points: Layered, layer: int, lowest: int, lines: int, cursor: np.ndarray, order: np.ndarray
-) -> int:
-    """Order a plane's points in so many `lines` from `lowest` on, so that those in turn touch the
-    same memory; return how many. Bands agree on the order, and so on every rounding."""
-    begin, end, ny = u64(points.start[layer]), u64(points.start[layer + 1]), points.wrap[1]
-    if begin == end:
-        return 0
-    for line in range(ny):
-        cursor[line] = 0
-    for p in range(begin, end):
-        cursor[u32(points.coordinates[p, 1])] += 1
-    kept, rest = 0, i64(end - begin)
-    for line in range(ny):
-        count = cursor[line]
-        if line - lowest + (ny if line < lowest else 0) < lines:
-            cursor[line], kept = kept, kept + count
-        else:
-            cursor[line] = rest = rest - count
-    for p in range(begin, end):
-        own = u32(points.coordinates[p, 1])
-        order[u64(cursor[own])] = p
-        cursor[own] += 1
-    return kept
+def _add_line(
+    ring: np.ndarray, at: int, depth: int, along_x: np.ndarray, weight: float, along_z: Any
+) -> None:
+    for tap in range(len(along_x)):
+        here = at + tap * depth
+        store(ring, here, add(load(ring, here), scaled(scaled(along_z, along_x[tap]), weight)))
 
 
 @helper

@@ -70,7 +70,8 @@ def collect(
             if room <= len(spans):
                 return spans[:room]
 
-    parts = spread(planes, nz, cost=30 * guess)
+    # Each part has to start some planes early, and a flat membrane has few.
+    parts = spread(planes, nz, cost=30 * guess, parts_each=1)
     return _assemble(wrap, start, parts[0] if len(parts) == 1 else np.concatenate(parts))
 
 

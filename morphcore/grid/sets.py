@@ -4,16 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morphcore.grid.jit import helper, i64, kernel, u32, u64
+from morphcore.grid.jit import helper, i64, kernel, u64
 from morphcore.grid.lattice import Wrap, wrap_in_plane
 from morphcore.grid.runs import Runs, collect, emit_line, paint_row, set_bits
-from morphcore.grid.threads import shares, spread
+from morphcore.grid.simd import cell, put
+from morphcore.grid.threads import sharing, spread
 
 _ADD, _SUBTRACT, _COMPLEMENT = range(3)
+_COUNT, _ADD_UP, _PLACE = 1, 2, 4
 
 
 class Layered(NamedTuple):
-    """Lattice coordinates sorted by plane; plane k has those from `start[k]` to `start[k + 1]`."""
+    """Lattice coordinates sorted by row; row j + ny * k has those from its `start` to the next."""
 
     wrap: Wrap
     coordinates: np.ndarray
@@ -21,58 +23,56 @@ class Layered(NamedTuple):
 
 
 def layer(wrap: Wrap, coordinates: np.ndarray) -> Layered:
-    """Sort wrapped lattice coordinates by plane, keeping their order within it."""
-    planes, ordered = wrap[2], np.empty(coordinates.shape, np.float32)
-    start, cost = np.zeros(planes + 1, np.int64), 5 * len(coordinates)
-    if not shares(cost):
-        _layer(coordinates, start, ordered)
-        return Layered(wrap, ordered, start)
-
-    def count(first: int, stop: int) -> tuple[int, int, np.ndarray]:
-        counts = np.zeros(planes, np.int64)
-        _count_planes(first, stop, coordinates, counts)
-        return first, stop, counts
-
-    parts = spread(count, len(coordinates), cost=cost)
-    np.cumsum(sum(part[2] for part in parts), out=start[1:])
-    cursors = [start[:-1].copy()]
-    for part in parts[:-1]:
-        cursors.append(cursors[-1] + part[2])
-
-    def place(first: int, stop: int) -> None:
-        for part, cursor in zip(parts[first:stop], cursors[first:stop], strict=True):
-            _place(part[0], part[1], coordinates, cursor, ordered)
-
-    spread(place, len(parts), cost=cost)
+    """Sort wrapped lattice coordinates by row, keeping their order within it."""
+    count, ny, rows = len(coordinates), wrap[1], wrap[1] * wrap[2]
+    ordered, cost = np.empty((count, 3), np.float32), 5 * count
+    parts = min(sharing(cost), count // rows + 1)
+    cursors, start = np.zeros((parts, rows), np.int32), np.empty(rows + 1, np.int32)
+    arguments = coordinates, ny, cursors, start, ordered
+    if parts == 1:
+        _sort_by_row(0, 1, _COUNT | _ADD_UP | _PLACE, *arguments)
+    else:
+        spread(_sort_by_row, parts, _COUNT, *arguments, cost=cost)
+        _sort_by_row(0, parts, _ADD_UP, *arguments)
+        spread(_sort_by_row, parts, _PLACE, *arguments, cost=cost)
     return Layered(wrap, ordered, start)
 
 
-@kernel
-def _count_planes(first: int, stop: int, coordinates: np.ndarray, counts: np.ndarray) -> None:
-    for p in range(u64(first), u64(stop)):
-        counts[u32(coordinates[p, 2])] += 1
+@helper
+def _row_of(coordinates: np.ndarray, p: int, ny: int) -> int:
+    return u64(i64(cell(coordinates, p, 1, 3)) + ny * i64(cell(coordinates, p, 2, 3)))
 
 
 @kernel
-def _place(
-    first: int, stop: int, coordinates: np.ndarray, cursor: np.ndarray, ordered: np.ndarray
+def _sort_by_row(
+    first: int,
+    stop: int,
+    stages: int,
+    coordinates: np.ndarray,
+    ny: int,
+    cursors: np.ndarray,
+    start: np.ndarray,
+    ordered: np.ndarray,
 ) -> None:
-    for p in range(u64(first), u64(stop)):
-        plane = u32(coordinates[p, 2])
-        slot = u64(cursor[plane])
-        cursor[plane] += 1
-        for axis in range(3):
-            ordered[slot, axis] = coordinates[p, axis]
-
-
-@kernel
-def _layer(coordinates: np.ndarray, start: np.ndarray, ordered: np.ndarray) -> None:
-    """The cursor of each plane ends where the next one starts."""
-    cursor, total = start[1:], 0
-    _count_planes(i64(0), len(coordinates), coordinates, cursor)
-    for plane in range(len(cursor)):
-        cursor[plane], total = total, total + cursor[plane]
-    _place(i64(0), len(coordinates), coordinates, cursor, ordered)
+    """Some `stages` of a counting sort, for some of the parts that have a row of `cursors` each."""
+    count, parts, total = len(coordinates), len(cursors), 0
+    for part in range(first, stop if stages & _COUNT else first):
+        cursor = cursors[part]
+        for p in range(count * part // parts, count * (part + 1) // parts):
+            cursor[_row_of(coordinates, p, ny)] += 1
+    if stages & _ADD_UP:
+        for row in range(cursors.shape[1]):
+            start[row] = total
+            for part in range(parts):
+                cursors[part, row], total = total, total + cursors[part, row]
+        start[-1] = total
+    for part in range(first, stop if stages & _PLACE else first):
+        cursor = cursors[part]
+        for p in range(count * part // parts, count * (part + 1) // parts):
+            row = _row_of(coordinates, p, ny)
+            slot, cursor[row] = cursor[row], cursor[row] + 1
+            for axis in range(3):
+                put(ordered, slot, axis, 3, cell(coordinates, p, axis, 3))
 
 
 def rasterize(points: Layered, low: int = 0, high: int = 0) -> Runs:
@@ -106,9 +106,9 @@ def _rasterize(
         if source - last_filled <= width:
             for word in range(u64(slot * words), u64((slot + 1) * words)):
                 flat[word] = 0
-        for p in range(u64(points.start[layer]), u64(points.start[layer + 1])):
-            i = i64(points.coordinates[p, 0]) + images * zx + low
-            line = i64(points.coordinates[p, 1]) + images * zy + high
+        for p in range(points.start[layer * ny], points.start[(layer + 1) * ny]):
+            i = i64(cell(points.coordinates, p, 0, 3)) + images * zx + low
+            line = i64(cell(points.coordinates, p, 1, 3)) + images * zy + high
             last_filled = source
             if (width - 1 <= line) & (line < ny):
                 _set_stretch(bits, slot * lines + line, i, width, points.wrap[0])

@@ -7,14 +7,16 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
+from threading import Lock, Semaphore
 from typing import Any, TypeVar
 
 A = TypeVar("A")
 B = TypeVar("B")
 
-_threads = ContextVar("threads", default=1)
-#: Below about a millisecond of work, handing it over costs more than it saves.
-_LEAST_NANOSECONDS = 1e6
+#: How many threads there may be, and a count of those not at work. More would hold each other up.
+_team = ContextVar("team", default=(1, Semaphore(0)))  # noqa: B039
+#: With less work than this, handing it over costs more than it saves.
+_LEAST_NANOSECONDS = 4e5
 
 
 def available() -> int:
@@ -27,11 +29,11 @@ def available() -> int:
 @contextmanager
 def using(threads: int) -> Iterator[None]:
     """Let kernels called from this thread use `threads` threads."""
-    token = _threads.set(threads)
+    token = _team.set((threads, Semaphore(threads - 1)))
     try:
         yield
     finally:
-        _threads.reset(token)
+        _team.reset(token)
 
 
 @cache
@@ -40,9 +42,9 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, "morphcore")
 
 
-def shares(cost: float) -> bool:
-    """Whether work of so many nanoseconds would go to several threads."""
-    return cost >= _LEAST_NANOSECONDS and _threads.get() > 1
+def sharing(cost: float) -> int:
+    """How many threads would share work of so many nanoseconds."""
+    return _team.get()[0] if cost >= _LEAST_NANOSECONDS else 1
 
 
 def spread(
@@ -53,10 +55,9 @@ def spread(
     `cost` is a rough figure of nanoseconds for the whole range. Threads take `parts_each` on
     average, which evens out their loads.
     """
-    if not shares(cost) or count < 2:
+    if (threads := sharing(cost)) == 1 or count < 2:
         return [kernel(0, count, *arguments)]
-    threads = _threads.get()
-    parts = min(count, threads * parts_each)
+    idle, parts = _team.get()[1], min(count, threads * parts_each)
     results: list[Any] = [None] * parts
     waiting = deque(range(parts))
 
@@ -68,19 +69,43 @@ def spread(
                 return
             results[part] = kernel(count * part // parts, count * (part + 1) // parts, *arguments)
 
+    def lend(busy: Lock) -> None:
+        with idle, busy:
+            try:
+                work()
+            except BaseException as error:
+                failures.append(error)
+
     # The caller works too, so it never waits for a thread that is slow to wake or busy elsewhere.
-    others = [_pool(threads, os.getpid()).submit(work) for _ in range(threads - 1)]
-    work()
-    for other in others:
-        if not other.cancel():
-            other.result()
+    failures: list[BaseException] = []
+    locks = [Lock() for _ in range(threads - 1)]
+    others = [_pool(threads, os.getpid()).submit(lend, busy) for busy in locks]
+    try:
+        work()
+    finally:
+        waiting.clear()
+        for other, busy in zip(others, locks, strict=True):
+            with busy:
+                other.cancel()
+    if failures:
+        raise failures[0]
     return results
 
 
 def together(first: Callable[[], A], second: Callable[[], B], cost: float) -> tuple[A, B]:
-    """Both results. With threads to spare the two overlap, and fill each other's serial parts."""
-    if _threads.get() == 1 or cost < 10 * _LEAST_NANOSECONDS:
+    """Both results. With a thread to spare the two overlap, and fill each other's serial parts."""
+    threads, idle = _team.get()
+    if threads == 1 or cost < 25 * _LEAST_NANOSECONDS or not idle.acquire(blocking=False):
         return first(), second()
+    once = Lock()
+
+    def finishing(job: Callable[[], Any]) -> Any:
+        try:
+            return job()
+        finally:
+            if once.acquire(blocking=False):  # the core of the one that ends first is free
+                idle.release()
+
     with ThreadPoolExecutor(1, "morphcore-branch") as branch:
-        later = branch.submit(copy_context().run, second)
-        return first(), later.result()
+        later = branch.submit(copy_context().run, finishing, second)
+        return finishing(first), later.result()

@@ -9,9 +9,10 @@ import math
 
 import numpy as np
 
-from morphcore.grid.boundary import PATTERN_NORMALS, Boundary, spread_labels
-from morphcore.grid.jit import i64, kernel, u32, u64
+from morphcore.grid.boundary import PATTERN_NORMALS, Boundary
+from morphcore.grid.jit import helper, i64, kernel, u32, u64
 from morphcore.grid.runs import find
+from morphcore.grid.simd import cell, choose
 from morphcore.grid.threads import spread
 
 _COVER_STEPS = 2  # edges of the default image, 8 Å: the distance between lipids
@@ -30,12 +31,23 @@ def split_by_surface(
     spread(_crossings, count, found, anchors, directors, PATTERN_NORMALS, vertex, cost=50 * count)
     # Larger segments win contested vertices, so that the order of lipids never matters.
     place = np.bincount(segments).argsort(kind="stable").argsort()
-    owner, queue = (
-        np.empty(len(found.pattern), np.int32),
-        np.empty(len(found.pattern) + 1, np.int32),
-    )
-    result = np.zeros(count, np.int32)
-    _patches(found.neighbours, vertex, segments, place, owner, queue, result)
+    links, size = found.neighbours, len(found.pattern)
+    # Each vertex gets the first crossing among the nearest, or `size`, which has no owner.
+    owner, (source, spare) = np.full(size + 1, -1, np.int32), np.full((2, size), size, np.int32)
+    _claim(vertex, segments, place, owner, source)
+    for _ in range(_COVER_STEPS):
+        spread(_cover, size, links, source, spare, cost=3 * size)
+        source, spare = spare, source
+    parent, result = spare, np.zeros(count, np.int32)
+
+    def join(first: int, stop: int) -> np.ndarray:
+        across = np.empty(stop - first + 1, np.int32)
+        return across[: _join_within(first, stop, links, source, owner, parent, across)]
+
+    across = np.concatenate(spread(join, size, cost=10 * size, parts_each=1))
+    _join_across(across, links, source, owner, parent)
+    spread(_roots, count, parent, vertex, cost=20 * count)
+    _number(vertex, np.zeros(size, np.int32), result)
     return result
 
 
@@ -71,43 +83,97 @@ def _crossings(
 
 
 @kernel
-def _patches(
-    neighbours: np.ndarray,
+def _claim(
     vertex: np.ndarray,
     segments: np.ndarray,
     place: np.ndarray,
     owner: np.ndarray,
-    queue: np.ndarray,
-    result: np.ndarray,
+    source: np.ndarray,
 ) -> None:
-    """Cover the surface, then flood each owner's vertices, leaving -1 minus the number of the
-    patch in `owner`."""
-    for v in range(len(owner)):
-        owner[v] = -1
+    """Give each crossing its owner, and take it from the lipids of any other segment."""
     for lipid in range(len(vertex)):
-        if segments[lipid] and vertex[lipid] >= 0:
-            owner[vertex[lipid]] = max(owner[vertex[lipid]], place[segments[lipid]])
+        v = vertex[lipid]
+        if segments[lipid] and v >= 0:
+            owner[v], source[v] = max(owner[v], place[segments[lipid]]), v
     for lipid in range(len(vertex)):
-        if not segments[lipid] or (
-            vertex[lipid] >= 0 and owner[vertex[lipid]] != place[segments[lipid]]
-        ):
+        if not segments[lipid] or owner[vertex[lipid]] != place[segments[lipid]]:
             vertex[lipid] = -1
-    spread_labels(neighbours, owner, i64(_COVER_STEPS), queue)
+
+
+@kernel
+def _cover(
+    first: int, stop: int, links: np.ndarray, source: np.ndarray, result: np.ndarray
+) -> None:
+    for v in range(u64(first), u64(stop)):
+        least = source[v]
+        for side in range(6):
+            least = min(least, source[u32(cell(links, v, side, 6))])
+        result[v] = choose(source[v] < len(source), source[v], least)
+
+
+@helper
+def _root(parent: np.ndarray, v: int) -> int:
+    root = u32(parent[u32(v)])
+    while parent[root] != root:
+        parent[root] = parent[u32(parent[root])]
+        root = u32(parent[root])
+    parent[u32(v)] = root
+    return i64(root)
+
+
+@kernel
+def _join_within(
+    first: int,
+    stop: int,
+    links: np.ndarray,
+    source: np.ndarray,
+    owner: np.ndarray,
+    parent: np.ndarray,
+    across: np.ndarray,
+) -> int:
+    """Join each vertex to those behind it that have its owner. List those with a link that leads
+    round the box or out of the range, and say how many."""
+    count = 0
+    for v in range(first, stop):
+        own, root, leaves = owner[u32(source[u64(v)])], v, False
+        parent[u64(v)] = v
+        for side in (0, 2, 4):
+            other = i64(cell(links, v, side, 6))
+            alike, inside = owner[u32(source[u64(other)])] == own, (first <= other) & (other <= v)
+            # A link that does not count leads to the vertex's own root, which spares a branch.
+            theirs = _root(parent, choose(alike & inside, other, root))
+            later, root = max(root, theirs), min(root, theirs)
+            parent[u64(later)] = root
+            leaves |= alike & (not inside)
+        across[u64(count)], count = v, count + leaves
+    return count
+
+
+@kernel
+def _join_across(
+    across: np.ndarray, links: np.ndarray, source: np.ndarray, owner: np.ndarray, parent: np.ndarray
+) -> None:
+    for v in across:
+        for side in (0, 2, 4):
+            if owner[source[links[v, side]]] == owner[source[v]]:
+                mine, theirs = _root(parent, i64(v)), _root(parent, i64(links[v, side]))
+                parent[max(mine, theirs)] = min(mine, theirs)
+
+
+@kernel
+def _roots(first: int, stop: int, parent: np.ndarray, vertex: np.ndarray) -> None:
+    for lipid in range(u64(first), u64(stop)):
+        while vertex[lipid] >= 0 and parent[u32(vertex[lipid])] != vertex[lipid]:
+            vertex[lipid] = parent[u32(vertex[lipid])]
+
+
+@kernel
+def _number(roots: np.ndarray, number: np.ndarray, result: np.ndarray) -> None:
+    """Patches count from 1, in the order of their first lipids."""
     patches = 0
-    for lipid in range(len(vertex)):
-        if vertex[lipid] < 0:
-            continue
-        segment = owner[vertex[lipid]]
-        if segment >= 0:
-            patches += 1
-            owner[vertex[lipid]], queue[0], head, tail = -1 - patches, vertex[lipid], 0, 1
-            while head < tail:
-                here = u32(queue[u64(head)])
-                head += 1
-                for side in range(6):
-                    there = u32(neighbours[here, side])
-                    joins = owner[there] == segment
-                    owner[there] -= joins * (segment + 1 + patches)
-                    queue[u64(tail)] = there
-                    tail += joins
-        result[lipid] = -1 - owner[vertex[lipid]]
+    for lipid in range(len(roots)):
+        if roots[lipid] >= 0:
+            root = u32(roots[lipid])
+            if not number[root]:
+                number[root] = patches = patches + 1
+            result[lipid] = number[root]

@@ -37,29 +37,32 @@ def segment(
     """The caller may have the directors already, and `guide`, an image with `GUIDE`'s field."""
     anatomy = anatomy_of(lipids)
     pointing = directors(frame, lipids) if pointing is None else pointing
-    markers = frame.positions.take(lipids.marker, axis=0)
-    if not len(anatomy.tail_ends.atoms):
-        labels = head_clusters(markers, frame.box)
-    elif parameters.leaflet_rule == "heads":
-        labels = head_segments(frame, anatomy, parameters)
+
+    def of_lipids() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        markers, anchors = (
+            frame.positions.take(a, axis=0) for a in (lipids.marker, anatomy.anchor)
+        )
+        if not len(anatomy.tail_ends.atoms):
+            return head_clusters(markers, frame.box), markers, anchors
+        return head_segments(frame, anatomy, parameters), markers, anchors
+
+    signed = bool(len(anatomy.tail_ends.atoms))
+    if not signed or parameters.leaflet_rule == "heads":
+        labels, markers, anchors = of_lipids()
     else:
-        tail_surface, labels = together(
+        (lattice, surface), (labels, markers, anchors) = together(
             partial(_tail_surface, frame, lipids, pointing, guide),
-            partial(head_segments, frame, anatomy, parameters),
+            of_lipids,
             cost=100 * len(anatomy.tails.atoms),
         )
-        lattice, surface = tail_surface
-        anchors = lattice.locate(frame.positions, anatomy.anchor)
-        labels = split_by_surface(surface, labels, anchors, pointing)
-    anchors = frame.positions.take(anatomy.anchor, axis=0)
+        labels = split_by_surface(surface, labels, lattice.locate(anchors), pointing)
 
     def settle() -> None:
-        labels[(np.bincount(labels) < parameters.min_leaflet).take(labels)] = 0
+        _dissolve(labels, parameters.min_leaflet, np.zeros(labels.max(initial=0) + 1, np.int32))
         force_segment(labels, anchors, frame.box, parameters.force_cutoff)
 
     settle()
     if parameters.leaflet_rule == "surface":
-        signed = bool(len(anatomy.tail_ends.atoms))
 
         def axes(some: np.ndarray) -> np.ndarray:
             if signed:
@@ -107,6 +110,15 @@ def _by_size(labels: np.ndarray) -> np.ndarray:
     used = _rank_keys(labels, keys)
     number[keys.argsort()[:used]] = np.arange(1, used + 1)
     return number.take(labels)
+
+
+@kernel
+def _dissolve(labels: np.ndarray, least: int, sizes: np.ndarray) -> None:
+    """Unassign the members of every segment that has under `least`."""
+    for label in labels:
+        sizes[u32(label)] += 1
+    for member in range(len(labels)):
+        labels[member] = labels[member] if sizes[u32(labels[member])] >= least else 0
 
 
 @kernel

@@ -17,7 +17,7 @@ from morphcore.grid.jit import helper, i64, kernel, u32, u64
 from morphcore.grid.periodic import inverse_of
 from morphcore.grid.runs import empty, find
 from morphcore.grid.simd import LANES, add, cell, choose, load, load_half, put, scaled, store
-from morphcore.grid.threads import shares, spread
+from morphcore.grid.threads import sharing, spread
 from morphcore.grid.vectors import Vector, dot, set_vector, tangents, unit, vector_at
 from morphcore.shape.image import Image
 
@@ -103,7 +103,7 @@ def along_surface(
     `pull`, each step adds to a vertex the row of the second array that the first names."""
     count, spare = len(state), np.empty_like(state)
     rows, added = pull or _NO_PULL
-    if not shares(3 * count):
+    if sharing(3 * count) == 1:
         _steps(0, count, steps, neighbours, rows, added, state, spare)
         return spare if steps % 2 else state
     for _ in range(steps):

@@ -15,6 +15,7 @@ from morphcore.grid.jit import helper, i64, kernel, u64
 from morphcore.grid.lattice import Lattice
 from morphcore.grid.neighbours import nearest, within
 from morphcore.grid.runs import find, lookup
+from morphcore.grid.threads import spread
 from morphcore.grid.vectors import Vector, dot, unit, vector_at
 from morphcore.lipids.anatomy import anatomy_of
 from morphcore.lipids.records import Lipids
@@ -46,13 +47,16 @@ def tail_field(
         return lattice, field, level, coordinates
     anchors = frame.positions.take(anatomy.anchor, axis=0)
     probes = np.empty((2, len(anchors), 3), np.float32)
-    _probe(anchors, pointing, probes)
+    spread(_probe, len(anchors), anchors, pointing, probes, cost=6 * len(anchors))
     beyond, ahead = lattice.locate(probes.reshape(-1, 3)).reshape(probes.shape)
-    buried = np.empty(len(anchors), np.int32)
-    if not (count := _buried(field, level, beyond, ahead, buried)):
+    marks = np.zeros(len(anchors), bool)
+    covered = spread(
+        _buried, len(anchors), field, level, beyond, ahead, marks, cost=30 * len(marks)
+    )
+    if sum(covered) < _FEWEST or not len(buried := marks.nonzero()[0]):
         return lattice, field, level, coordinates
-    start, found, offsets = within(anchors, probes[1].take(buried[:count], 0), frame.box, _AROUND)
-    seam: np.ndarray = np.empty((count, 3), np.float32)
+    start, found, offsets = within(anchors, probes[1].take(buried, 0), frame.box, _AROUND)
+    seam: np.ndarray = np.empty((len(buried), 3), np.float32)
     seam = seam[: _seam_points(anchors, pointing, buried, start, found, offsets, seam)]
     kept = np.ones(len(atoms), bool)
     for reach in _WIDENINGS if len(seam) else ():
@@ -74,10 +78,12 @@ def _axis(pointing: np.ndarray, lipid: int) -> Vector:
 
 
 @kernel
-def _probe(anchors: np.ndarray, pointing: np.ndarray, probes: np.ndarray) -> None:
+def _probe(
+    first: int, stop: int, anchors: np.ndarray, pointing: np.ndarray, probes: np.ndarray
+) -> None:
     """The points `_BEYOND` and `_IN_SEAM` of each lipid."""
-    for lipid in range(len(anchors)):
-        for axis, along in enumerate(_axis(pointing, lipid)):
+    for lipid in range(u64(first), u64(stop)):
+        for axis, along in enumerate(_axis(pointing, i64(lipid))):
             probes[0, lipid, axis] = anchors[lipid, axis] + _BEYOND * along
             probes[1, lipid, axis] = anchors[lipid, axis] + _IN_SEAM * along
 
@@ -91,15 +97,20 @@ def _exceeds(field: Field, coordinates: np.ndarray, row: int, level: float) -> b
 
 @kernel
 def _buried(
-    field: Field, level: float, beyond: np.ndarray, ahead: np.ndarray, buried: np.ndarray
+    first: int,
+    stop: int,
+    field: Field,
+    level: float,
+    beyond: np.ndarray,
+    ahead: np.ndarray,
+    marks: np.ndarray,
 ) -> int:
-    """List the lipids that have tails at both probes, and say how many; none unless a few have."""
-    covered = count = 0
-    for lipid in range(len(buried) if len(field.values) else 0):
+    """Mark the lipids that have tails at both probes, and say how many have at the farther one."""
+    covered = 0
+    for lipid in range(first, stop if len(field.values) else first):
         if _exceeds(field, beyond, lipid, level):
-            buried[count], covered = lipid, covered + 1
-            count += _exceeds(field, ahead, lipid, _NEARLY * level)
-    return count if covered >= _FEWEST else 0
+            marks[lipid], covered = _exceeds(field, ahead, lipid, _NEARLY * level), covered + 1
+    return covered
 
 
 @kernel

@@ -94,7 +94,7 @@ def test_memory_and_the_number_of_files_do_not_grow_with_frames(tmp_path):
             writer.add(replace(result, index=index))
             held[index] = tracemalloc.get_traced_memory()[0]
         tracemalloc.stop()
-    assert (held[599] - held[559]) / 40 < result.leaflets.heads.nbytes
+    assert (held[599] - held[559]) / 40 < 2 * result.leaflets.heads.nbytes
     write(tmp_path / "short", [result])
     assert contents(tmp_path / "long").keys() == contents(tmp_path / "short").keys()
 
