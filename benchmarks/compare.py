@@ -2,7 +2,7 @@
 
     python -m benchmarks.compare
 
-Needs `vesicle` and `undulating` from the collection that MORPHCORE_MEMBRANES names.
+Needs `vesicle`, `undulating` and `charmm_dmpc` from the collection that MORPHCORE_MEMBRANES names.
 """
 
 import shutil
@@ -12,15 +12,16 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from subprocess import DEVNULL
 
 import MDAnalysis as mda
 from threadpoolctl import threadpool_limits
 
 import morphcore
-from benchmarks import membranes, peers
+from benchmarks import peers
+from benchmarks.atomistic import solvated_run
 from morphcore import Parameters
 from morphcore.engine.frame import analyse_frame
-from morphcore.grid.threads import using
 from morphcore.lipids.anatomy import anatomy_of
 from morphcore.lipids.source import Source
 from morphcore.shape.image import make_image
@@ -29,8 +30,10 @@ from morphcore.tracking.timeline import Timeline
 from tests.support import MEMBRANES
 
 MORPH = Path(sys.executable).with_name("morph")
-ROUNDS = 3
-COPIES = 10  # of a trajectory, end to end, so that a run is long beside its start-up
+ROUNDS = 5
+#: Of a trajectory, end to end: long beside the start-up, yet short enough to keep every surface
+COPIES = 25
+_NPY_HEADER = 128  # bytes
 
 
 def least(work, clock=time.process_time, repeats=5):
@@ -52,16 +55,46 @@ def wall(*command, repeats=3, **options):
 
 
 def each_frame(source, work):
-    """Seconds for a frame: `work` alone, our reading of it, and MDAnalysis' bare decoding."""
+    """Seconds for a frame: `work` with our reading, `work` alone, and MDAnalysis' bare decoding."""
     indices = range(len(source))
     frames = [source.frame(index) for index in indices]
     with tempfile.TemporaryDirectory() as folder:  # MDAnalysis writes beside the file
         reader = mda.coordinates.XTC.XTCReader(shutil.copy(source.paths[-1], folder))
         decoding = least(lambda: [step.frame for step in reader])
         reader.close()
-    reading = least(lambda: [source.frame(index).index for index in indices])
+    both = least(lambda: [work(source.frame(index)) is None for index in indices])
     working = least(lambda: [work(frame) is None for frame in frames])
-    return working / len(frames), reading / len(frames), decoding / len(frames)
+    return both / len(frames), working / len(frames), decoding / len(frames)
+
+
+def tracked_leaflets(source):
+    timeline, parameters = Timeline(source.lipids, Parameters()), Parameters()
+    return lambda frame: timeline.add(analyse_frame(frame, source.lipids, parameters, ["leaflets"]))
+
+
+def medians(one_round):
+    """A shared machine changes speed, so each ratio is taken within a round."""
+    rounds = [one_round() for _ in range(ROUNDS)]
+    return {row: statistics.median(found[row] for found in rounds) for row in rounds[0]}
+
+
+def frames_a_second(*commands):
+    """Of runs side by side, summed, from when each has stored ten frames to its last."""
+    runs = [
+        (subprocess.Popen(list(map(str, words)), stdout=DEVNULL, stderr=DEVNULL), folder, [])
+        for words, folder in commands
+    ]
+    while any(process.poll() is None for process, _, _ in runs):
+        time.sleep(0.02)
+        for _, folder, seen in runs:
+            ends = folder / "frames/record_end.npy"
+            done = (ends.stat().st_size - _NPY_HEADER) // 8 if ends.exists() else 0
+            if done >= 10 and not (seen and seen[-1][0] == done):
+                seen.append((done, time.perf_counter()))
+    for process, folder, _ in runs:
+        assert process.returncode == 0, process.args
+        shutil.rmtree(folder)
+    return sum((seen[-1][0] - seen[0][0]) / (seen[-1][1] - seen[0][1]) for _, _, seen in runs)
 
 
 def against_peers(name, folder):
@@ -71,62 +104,72 @@ def against_peers(name, folder):
     long, index = folder / f"{name}_long.xtc", folder / f"{name}.ndx"
     long.write_bytes(Path(short).read_bytes() * COPIES)
     source = Source.open(structure, short)
-    frames, parameters = COPIES * len(source), Parameters()
+    frames = COPIES * len(source)
     heads = mda.Universe(structure).select_atoms("name PO4 ROH").ix + 1
     index.write_text("[ headgroups ]\n" + "\n".join(map(str, heads)) + "\n")
+    analyze = [MORPH, "analyze", structure, long]
 
-    timeline = Timeline(source.lipids, parameters)
-    analyze = [MORPH, "analyze", structure, long, "-o", folder / "out", "--overwrite"]
-
-    def leaflets(frame):
-        return timeline.add(analyse_frame(frame, source.lipids, parameters, ["leaflets"]))
-
-    def elapsed(flag):
-        return wall(*analyze, flag, repeats=1) - wall(*analyze, flag, "--stop", 10, repeats=1)
+    def rate(*flags):
+        """One run for each flag, all at once."""
+        outputs = (folder / f"out{number}" for number in range(len(flags)))
+        runs = zip(flags, outputs, strict=True)
+        return frames_a_second(*(([*analyze, "--no-plots", f, "-o", out], out) for f, out in runs))
 
     def one_round():
         voxels = peers.mdvseg(structure, short)
-        ours, reading, decoding = each_frame(source, leaflets)
-        fatslim = peers.fatslim(structure, long, index, frames)
-        whole = peers.per_frame(lambda n: [*analyze, "--threads=1", "--stop", n], 10, frames)
-        two, one, workers = map(elapsed, ("--threads=2", "--threads=1", "--workers=2"))
+        ours, in_memory, decoding = each_frame(source, tracked_leaflets(source))
+        fatslim, fatslim_run = peers.fatslim(structure, long, index, frames)
+        whole, whole_run = peers.per_frame(
+            lambda n: [*analyze, "-o", "out", "--threads=1", "--stop", n], 10, frames
+        )
+        two, one = rate("--threads=2"), rate("--threads=1")
+        apart, workers = rate("--threads=1", "--threads=1"), rate("--workers=2")
         return {
-            "Decoding the frame in MDAnalysis, the floor (ms)": 1e3 * decoding,
+            "Decoding the frame in MDAnalysis (ms)": 1e3 * decoding,
             "mdvoxelsegmentation (ms)": 1e3 * voxels,
             "FATSLiM `membranes` (ms)": 1e3 * fatslim,
-            "Leaflets, tracked, from memory (ms)": 1e3 * ours,
-            "Leaflets, tracked, from the file (ms)": 1e3 * (ours + reading),
+            "Leaflets, tracked, from memory (ms)": 1e3 * in_memory,
+            "Leaflets, tracked, from the file (ms)": 1e3 * ours,
             "All of `morph analyze`, with its folder (ms)": 1e3 * whole,
-            "Leaflets from memory: times mdvoxelsegmentation": voxels / ours,
-            "Leaflets from the file: times mdvoxelsegmentation": voxels / (ours + reading),
-            "Leaflets from the file: times FATSLiM": fatslim / (ours + reading),
+            "Leaflets from the file: times mdvoxelsegmentation": voxels / ours,
+            "Leaflets from the file: times FATSLiM": fatslim / ours,
             "All: times FATSLiM's leaflets": fatslim / whole,
-            "All: two threads against one": one / two,
-            "All: two workers against one thread": one / workers,
+            f"The same for {frames} frames, with start-up and report": fatslim_run / whole_run,
+            "All: two threads against one": two / one,
+            "All: two workers against one thread": workers / one,
+            "Two separate runs against one, the most that two cores give": apart / one,
         }
 
-    # A shared machine changes speed, so each ratio is taken within a round.
-    rounds = [one_round() for _ in range(ROUNDS)]
-    return {row: statistics.median(found[row] for found in rounds) for row in rounds[0]}
+    return medians(one_round)
+
+
+def all_atoms(folder):
+    paths = solvated_run(folder)
+    source = Source.open(*paths)
+    analyze = [MORPH, "analyze", *paths, "-o", "out", "--threads=1", "--stop"]
+
+    def one_round():
+        # A run of leaflets alone leaves the water unread.
+        ours, _, decoding = each_frame(source.leading(), tracked_leaflets(source))
+        whole, _ = peers.per_frame(lambda n: [*analyze, n], 10, len(source))
+        return {
+            "Decoding the frame in MDAnalysis (ms)": 1e3 * decoding,
+            "Leaflets, tracked, from the file (ms)": 1e3 * ours,
+            "All of `morph analyze`, with its folder (ms)": 1e3 * whole,
+            "Leaflets over decoding": ours / decoding,
+            "All over decoding": whole / decoding,
+        }
+
+    return f"{source.n_atoms:,} atoms", medians(one_round)
 
 
 def functionals_over_reading(parameters):
     source = Source.open(*morphcore.example("pore"))
     tails = anatomy_of(source.lipids).tails.atoms
-    work, _, decoding = each_frame(
+    _, work, decoding = each_frame(
         source, lambda f: exact_functionals(make_image(f.positions, tails, f.box, parameters))
     )
     return work / decoding
-
-
-def two_threads_on_one_frame():
-    frame, lipids, _ = membranes.bilayer_with_proteins(1.3e6)
-    seconds = []
-    for threads in (1, 2):
-        with using(threads):
-            work = lambda: analyse_frame(frame, lipids, Parameters())  # noqa: E731
-            seconds.append(least(work, time.perf_counter))
-    return seconds[0] / seconds[1]
 
 
 def start_up(folder):
@@ -145,26 +188,31 @@ def start_up(folder):
     }
 
 
+def print_table(heading, columns):
+    print(f"| {heading} | {' | '.join(columns)} |\n|---|{'--:|' * len(columns)}")
+    for row in next(iter(columns.values())):
+        cells = (f"{float(f'{column[row]:.3g}'):g}" for column in columns.values())
+        print("|", " | ".join([row, *cells]), "|")
+    print(flush=True)
+
+
 def main():
     if not (MEMBRANES / "public" / "vesicle.gro").exists():
         sys.exit("Set MORPHCORE_MEMBRANES to the folder that holds public/vesicle.gro.")
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
-        columns = {name: against_peers(name, Path(scratch)) for name in ("vesicle", "undulating")}
-        print("| Per frame | `vesicle` | `undulating` |\n|---|--:|--:|")
-        for row in columns["vesicle"]:
-            cells = (f"{float(f'{column[row]:.3g}'):g}" for column in columns.values())
-            print("|", " | ".join([row, *cells]), "|", flush=True)
+        folder = Path(scratch)
+        alone = start_up(folder)  # first, since it compiles the kernels
+        names = "vesicle", "undulating"
+        print_table("Per frame", {f"`{name}`": against_peers(name, folder) for name in names})
+        print_table("Per frame", dict([all_atoms(folder)]))
         paper = Parameters(image="cloud", spacing=5)
         others = {
-            "Functionals of the published image of `pore`, over reading": (
+            "Functionals of the published image of `pore`, over decoding its frame": (
                 functionals_over_reading(paper)
             ),
             "The same for the default image": functionals_over_reading(Parameters()),
-            "Two threads against one, 1.3 million beads": two_threads_on_one_frame(),
-        } | start_up(Path(scratch))
-        print("\n| Measure | Value |\n|---|--:|")
-        for row, value in others.items():
-            print(f"| {row} | {value:.3g} |")
+        }
+        print_table("Measure", {"Value": others | alone})
 
 
 if __name__ == "__main__":

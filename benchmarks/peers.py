@@ -59,14 +59,14 @@ def cpu_seconds(command):
 
 
 def per_frame(command_for, few, many):
-    """The difference between a long and a short run, which leaves out start-up."""
+    """From a long and a short run, which leaves out start-up; and all of the long one."""
     short, long = (cpu_seconds(command_for(n)) for n in (few, many))
-    return (long - short) / (many - few)
+    return (long - short) / (many - few), long
 
 
 def mdvseg(structure, trajectory):
     command = [program("mdvseg"), "-f", structure, "-x", trajectory, "-nt", 1, "-e"]
-    return per_frame(lambda frames: [*command, frames], 1, 5)
+    return per_frame(lambda frames: [*command, frames], 1, 9)[0]
 
 
 def fatslim(structure, trajectory, index, frames):

@@ -21,6 +21,7 @@ from morphcore.grid.threads import available, using
 from morphcore.measures.records import PARTS
 
 WORK = {"leaflets": ("leaflets",), "leaflets, stalks": ("leaflets", "morphology"), "all": PARTS}
+_ROUNDS = 15
 
 
 def measure(system, beads, work, threads):
@@ -62,6 +63,29 @@ def report(*case):
     return beads, seconds
 
 
+def ratios():
+    """Each within a round, since a shared machine changes speed; the median of the rounds."""
+
+    def seconds(system, threads):
+        with using(threads):
+            start = time.perf_counter()
+            analyse_frame(*system[:2], Parameters(), WORK["leaflets"])
+            return time.perf_counter() - start
+
+    def median(slow, quick):
+        seconds(*slow)
+        return np.median([seconds(*slow) / seconds(*quick) for _ in range(_ROUNDS)])
+
+    print("\n| Leaflets of one frame | Ratio |\n|---|--:|")
+    for beads in (1.3e6, 1.3e7):
+        flat = membranes.bilayer_with_proteins(beads)
+        ratio = median((flat, 1), (flat, 2))
+        print(f"| Two threads against one, flat, {beads:,.0f} beads | {ratio:.2f} |")
+    small, large = membranes.nested_membranes(8.3e5), membranes.nested_membranes(8.3e6)
+    ratio = median((large, available()), (small, available()))
+    print(f"| Time for 8,300,000 nested beads over that for 830,000 | {ratio:.1f} |")
+
+
 def plot(series, path):
     from matplotlib.figure import Figure
 
@@ -91,6 +115,7 @@ def main():
     series["nested: leaflets"] = [report("nested", n, "leaflets", cores) for n in sizes]
     report("nested, box 1000 times as empty", sizes[0], "leaflets", cores)
     report("nested, stalk", args.largest, "leaflets, stalks", cores)
+    ratios()
     if args.plot:
         plot(series, args.plot)
 
