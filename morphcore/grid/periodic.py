@@ -7,6 +7,9 @@ def nearest_image(vectors: np.ndarray, box: np.ndarray | None) -> np.ndarray:
     """The shortest images of `vectors`, exact up to half the box's smallest height."""
     if box is None:
         return vectors
+    if not (box.item(3) or box.item(6) or box.item(7)):  # rectangular
+        lengths = box.diagonal()
+        return (vectors - np.rint(vectors / lengths) * lengths).astype(np.result_type(vectors, 1.0))
     vectors = np.array(vectors)
     for axis in (2, 1, 0):
         vectors -= np.rint(vectors[..., axis, None] / box[axis, axis]) * box[axis]

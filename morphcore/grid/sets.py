@@ -146,7 +146,8 @@ def _set_stretch(bits: np.ndarray, line: int, x: int, length: int, nx: int) -> N
     if (x >= 0) & (x + length <= nx) & (length < 63):
         block = (1 << length) - 1
         bits[u64(line), u64(x >> 6)] |= block << (x & 63)
-        bits[u64(line), u64((x + length - 1) >> 6)] |= (block >> 1) >> (63 - (x & 63))
+        if (x & 63) + length > 64:
+            bits[u64(line), u64((x >> 6) + 1)] |= block >> (64 - (x & 63))
         return
     x, length = x % nx, min(length, nx)
     set_bits(bits, line, x, min(x + length, nx))

@@ -95,6 +95,7 @@ def _bits_where(comparison: str, builder: Any, left: Any, right: Any) -> Any:
 
 
 add = _lane_by_lane(lambda builder, a, b: builder.fadd(a, b, flags=("contract",)))
+less = _lane_by_lane(lambda builder, a, b: builder.fsub(a, b))
 scaled = _lane_by_lane(lambda builder, a, b: builder.fmul(a, b, flags=("contract",)))
 #: `right` over `left`
 into = _lane_by_lane(lambda builder, a, b: builder.fdiv(b, a))
@@ -102,6 +103,13 @@ larger = _lane_by_lane(lambda builder, a, b: builder.select(builder.fcmp_ordered
 #: A bit for each lane in which the left is greater, or no greater
 over = _lane_by_lane(partial(_bits_where, ">"), types.int64)
 at_most = _lane_by_lane(partial(_bits_where, "<="), types.int64)
+
+
+@intrinsic
+def lane(typing: Any, lanes: Any, index: Any) -> Any:
+    return types.float32(
+        lanes, types.int64
+    ), lambda _, builder, __, values: builder.extract_element(*values)
 
 
 @intrinsic

@@ -50,11 +50,12 @@ def segment(
     if not signed or parameters.leaflet_rule == "heads":
         labels, markers, anchors = of_lipids()
     else:
-        (lattice, surface), (labels, markers, anchors) = together(
+        tail_surface, (labels, markers, anchors) = together(
             partial(_tail_surface, frame, lipids, pointing, guide),
             of_lipids,
             cost=100 * len(anatomy.tails.atoms),
         )
+        lattice, surface = tail_surface
         labels = split_by_surface(surface, labels, lattice.locate(anchors), pointing)
 
     def settle() -> None:

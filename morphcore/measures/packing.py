@@ -24,16 +24,16 @@ def hexagonal_packing(frame: Frame, lipids: Lipids, groups: np.ndarray) -> np.nd
     assert lipids.chains and lipids.chains.forms
     forms, (atoms, start) = lipids.chains.forms, atoms_of(lipids)
     members = np.flatnonzero(groups)
-    quarters = forms.quarters[forms.of_lipid[members]]
+    quarters = forms.quarters.take(forms.of_lipid.take(members), axis=0)
     present = quarters[..., 0] >= 0
     owner = members[present.nonzero()[0]]
-    ends = frame.positions[atoms[start[owner, None] + quarters[present]]]
+    ends = frame.positions.take(atoms.take(start[owner, None] + quarters[present]), axis=0)
     axes = nearest_image(ends[:, 1] - ends[:, 0], frame.box)
     points = ends[:, 0] + axes / 2
     group = groups[owner]
     # Steps of the golden ratio sample evenly whatever the pattern of the chains in the file.
-    draw = np.arange(len(owner)) * 0.6180339887498949 % 1
-    sample = np.flatnonzero(draw * np.bincount(group)[group] < _SAMPLE)
+    draw = np.arange(len(owner)) * 0.6180339887498949
+    sample = np.flatnonzero((draw - np.floor(draw)) * np.bincount(group)[group] < _SAMPLE)
     psi, scratch = np.empty(len(sample)), (np.empty(64, np.int32), np.empty((64, 3), np.float32))
     _psi(bin_points(points, frame.box, _REACH), points, axes, sample, *scratch, psi)
     size = len(groups) + 1

@@ -40,13 +40,14 @@ class _Scratch(NamedTuple):
 
 
 def patches(
-    which: np.ndarray, markers: Markers, cells: Cells, protein: Cells, radius: float
+    which: np.ndarray, markers: Markers, cells: Cells, protein: Cells | None, radius: float
 ) -> np.ndarray:
     """A float32 row for each of the markers `which`; NaN where too few lie around it.
 
-    `cells` must reach `radius` + `BLOCK_REACH`.
+    `cells` must reach `radius` + `BLOCK_REACH`. Without `protein`, even none, there are no areas.
     """
     table = np.empty((len(which), EDGES.stop), np.float32)
+    areas, protein = protein is not None, protein or cells._replace(source=cells.source[:0])
     blocks, labels = markers.blocks[which], markers.labels[which]
     changes = (blocks[1:] != blocks[:-1]) | (labels[1:] != labels[:-1])
     bounds = np.flatnonzero(np.concatenate([[len(which) > 0], changes, [True]]))
@@ -62,7 +63,7 @@ def patches(
                 *(np.empty((6, 8)), np.empty(RAYS, np.float32)),
             )
             start = _patches(
-                start, stop, bounds, which, markers, cells, protein, radius, scratch, table
+                start, stop, bounds, which, markers, cells, protein, radius, areas, scratch, table
             )
             room *= 4
 
@@ -105,6 +106,7 @@ def _patch(
     count: Index,
     atoms: Index,
     radius: float,
+    areas: bool,
     scratch: _Scratch,
     row: np.ndarray,
 ) -> None:
@@ -131,6 +133,8 @@ def _patch(
     for axis in range(3):
         row[axis] = height * radius * side[axis]
         row[3 + axis] = tilt[0] * first[axis] + tilt[1] * second[axis] + tilt[2] * side[axis]
+    if not areas:
+        return
 
     surface, spacing = (height, -tilt[0] / tilt[2], -tilt[1] / tilt[2], mean), spacing / radius
     for ray in range(RAYS):
@@ -172,6 +176,7 @@ def _patches(
     cells: Cells,
     protein: Cells,
     radius: float,
+    areas: bool,
     scratch: _Scratch,
     table: np.ndarray,
 ) -> int:
@@ -193,7 +198,7 @@ def _patches(
             at = x - centre[0], y - centre[1], z - centre[2]
             own = traits[which[row]]
             director = np.float64(own[0]), np.float64(own[1]), np.float64(own[2])
-            _patch(at, director, count, atoms, radius, scratch, table[row])
+            _patch(at, director, count, atoms, radius, areas, scratch, table[row])
             for axis in range(3):
                 table[row, axis] += positions[which[row], axis]
     return stop

@@ -32,8 +32,7 @@ def say_of(
     # Steps of the golden ratio sample evenly whatever the pattern in which kinds alternate.
     draw = np.arange(len(kind)) * 0.6180339887498949
     sample = np.flatnonzero((draw - np.floor(draw)) * counts[kind] < _SAMPLE)
-    nothing = cells._replace(source=cells.source[:0])
-    depths = patch.patches(sample, markers, cells, nothing, radius)[:, patch.HEIGHT]
+    depths = patch.patches(sample, markers, cells, None, radius)[:, patch.HEIGHT]
     sampled, depths = kind[sample][np.isfinite(depths)], depths[np.isfinite(depths)]
     depth = np.bincount(sampled, depths, len(counts))
     depth = depth / np.maximum(np.bincount(sampled, minlength=len(counts)), 1)

@@ -111,5 +111,8 @@ def means_by(
     groups: np.ndarray, size: int, values: np.ndarray, weights: np.ndarray | float = 1.0
 ) -> np.ndarray:
     """The weighted mean of the values that each group has; NaN if it has none."""
-    total = np.bincount(groups, np.isfinite(values) * weights, size)
-    return np.bincount(groups, known(values) * weights, size) / np.where(total, total, np.nan)
+    from morphcore.measures.sums import sums_by  # loads numba
+
+    values, weighted = np.array([values], np.float32), isinstance(weights, np.ndarray)
+    weights = np.asarray(weights, np.float32) if weighted else values[0]
+    return ratio(sums_by(groups, size, values, weights, np.array([weighted])))[0]

@@ -19,9 +19,9 @@ from morphcore.shape.curvature import (
     NORMAL_STEPS,
     STEP_VARIANCE,
     SmoothSurface,
-    along_surface,
     unshrunk,
 )
+from morphcore.shape.diffusion import along_surface
 from morphcore.shape.image import Image
 from morphcore.shape.margins import Margin
 

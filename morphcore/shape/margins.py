@@ -15,7 +15,8 @@ from morphcore.grid.neighbours import Cells, bin_points, near
 from morphcore.grid.threads import spread
 from morphcore.grid.vectors import tangents, unit
 from morphcore.lipids.records import Lipids
-from morphcore.shape.curvature import SmoothSurface, crossings, differentiated
+from morphcore.shape.crossings import crossings
+from morphcore.shape.curvature import SmoothSurface, differentiated
 from morphcore.shape.image import Image
 from morphcore.shape.walls import Rods, find_walls, steps_from
 

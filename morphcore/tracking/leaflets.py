@@ -99,8 +99,7 @@ class LeafletTracker:
         """Hand out the identities `offered` to each `slot`, best score first."""
         good = score > self._threshold
         offered, slot, score = offered[good], slot[good], score[good]
-        if self._threshold >= 0.5 and len(set(slot.tolist())) == len(slot):
-            # No set overlaps two disjoint ones by more than half, so there is no contest.
+        if len(set(slot.tolist())) == len(set(offered.tolist())) == len(slot):  # no contest
             identities[slot] = offered
             return
         taken = set()
