@@ -15,6 +15,7 @@ from pathlib import Path
 from subprocess import DEVNULL
 
 import MDAnalysis as mda
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 import morphcore
@@ -36,22 +37,22 @@ COPIES = 25
 _NPY_HEADER = 128  # bytes
 
 
-def least(work, clock=time.process_time, repeats=5):
+def wall(*command):
     def once():
-        start = clock()
-        work()
-        return clock() - start
+        start = time.perf_counter()
+        subprocess.run(list(map(str, command)), capture_output=True, check=True)
+        return time.perf_counter() - start
 
-    return min(once() for _ in range(repeats))
+    return min(once() for _ in range(3))
 
 
-def wall(*command, repeats=3, **options):
-    words = list(map(str, command))
-    return least(
-        lambda: subprocess.run(words, capture_output=True, check=True, **options),
-        time.perf_counter,
-        repeats,
-    )
+def usual(work):
+    """CPU seconds, as a mean over a second: the peers are not timed at their best either."""
+    work()
+    start, count = time.process_time(), 0
+    while (spent := time.process_time() - start) < 1:
+        count += work() is not None
+    return spent / count
 
 
 def each_frame(source, work):
@@ -60,11 +61,11 @@ def each_frame(source, work):
     frames = [source.frame(index) for index in indices]
     with tempfile.TemporaryDirectory() as folder:  # MDAnalysis writes beside the file
         reader = mda.coordinates.XTC.XTCReader(shutil.copy(source.paths[-1], folder))
-        decoding = least(lambda: [step.frame for step in reader])
+        decoding = usual(lambda: [step.frame for step in reader])
         reader.close()
-    both = least(lambda: [work(source.frame(index)) is None for index in indices])
-    working = least(lambda: [work(frame) is None for frame in frames])
-    return both / len(frames), working / len(frames), decoding / len(frames)
+    both = usual(lambda: [work(source.frame(index)) is None for index in indices])
+    working = usual(lambda: [work(frame) is None for frame in frames])
+    return np.array([both, working, decoding]) / len(frames)
 
 
 def tracked_leaflets(source):
@@ -116,8 +117,9 @@ def against_peers(name, folder):
         return frames_a_second(*(([*analyze, "--no-plots", f, "-o", out], out) for f, out in runs))
 
     def one_round():
+        before = each_frame(source, tracked_leaflets(source))
         voxels = peers.mdvseg(structure, short)
-        ours, in_memory, decoding = each_frame(source, tracked_leaflets(source))
+        ours, in_memory, decoding = (before + each_frame(source, tracked_leaflets(source))) / 2
         fatslim, fatslim_run = peers.fatslim(structure, long, index, frames)
         whole, whole_run = peers.per_frame(
             lambda n: [*analyze, "-o", "out", "--threads=1", "--stop", n], 10, frames

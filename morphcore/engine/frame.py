@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
@@ -36,6 +36,7 @@ from morphcore.sheets.undulations import undulations
 _COST = 500  # nanoseconds for a tail particle, roughly
 _MOST_OVERLAPPED = 20_000_000  # tail particles
 _TALLIES = (contacts.tally, proteins.tally)
+_module = cache(import_module)
 
 
 def _overlap_cost(tails: np.ndarray) -> int:
@@ -54,11 +55,11 @@ def analyse_frame(
 ) -> FrameResult:
     """The `parts` that the system allows, untracked. `image` replaces the tail image, and
     `negative` atoms count against it."""
-    anatomy, result = anatomy_of(lipids), FrameResult(frame.index, frame.time_ps, frame.box)
-    result = replace(result, protein=protein_sample(frame.positions, lipids))
+    anatomy, protein = anatomy_of(lipids), protein_sample(frame.positions, lipids)
+    of_frame = partial(FrameResult, frame.index, frame.time_ps, frame.box, protein=protein)
     guide, tails, pointing = None, anatomy.tails.atoms, directors(frame, lipids)
     if not len(tails) or not {"morphology", "surface", "geometry"}.intersection(parts):
-        result = replace(result, **_lipid_parts(frame, lipids, pointing, guide, parameters, parts))
+        result = of_frame(**_lipid_parts(frame, lipids, pointing, guide, parameters, parts))
     else:
         if image is None and negative is None:
             image = tail_image(frame, lipids, pointing, parameters)
@@ -76,10 +77,10 @@ def analyse_frame(
             of_lipids["geometry"] = from_surface(
                 geometry, image, smooth, bent, frame.positions, lipids, leaflets
             )
-        result = replace(result, **of_shape, **of_lipids)
+        result = of_frame(**of_shape, **of_lipids)
     for name, quantity in QUANTITIES.items() if "measures" in parts and result.geometry else ():
         if quantity.module:
-            values = import_module(quantity.module).measure(frame, lipids, result, parameters)
+            values = _module(quantity.module).measure(frame, lipids, result, parameters)
             result.measures.update({} if values is None else {name: values})
     if isinstance(result.geometry, BorderedGeometry):
         for tally in _TALLIES if "tallies" in parts else ():

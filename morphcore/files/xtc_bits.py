@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from morphcore.grid.jit import helper, i64, kernel, subroutine, u64
+from morphcore.grid.simd import big_endian, put, swapped
 
 _NARROWEST, _WIDEST = 9, 72  # bits of a step
 _DRIFT = 8  # bits by which writers let that width change within a frame
@@ -56,10 +57,7 @@ def unpack(
 @helper
 def _bits(data: np.ndarray, at: int, count: int) -> int:
     """From 1 to 56 bits."""
-    first, word = u64(at >> 3), u64(0)
-    for byte in range(8):
-        word = word << u64(8) | u64(data[first + u64(byte)])
-    return i64(word << u64(at & 7) >> u64(64 - count))
+    return i64(big_endian(data, at >> 3) << u64(at & 7) >> u64(64 - count))
 
 
 @helper
@@ -68,21 +66,27 @@ def _number(data: np.ndarray, at: int, count: int) -> int:
     whole = (count - 1) & ~7
     bits = _bits(data, at, count)
     x = u64(bits >> (count - whole) << 8 | bits & (1 << (count - whole)) - 1) << u64(56 - whole)
-    x = (x & u64(0x00FF00FF00FF00FF)) << u64(8) | x >> u64(8) & u64(0x00FF00FF00FF00FF)
-    x = (x & u64(0x0000FFFF0000FFFF)) << u64(16) | x >> u64(16) & u64(0x0000FFFF0000FFFF)
-    return i64(x << u64(32) | x >> u64(32))
+    return i64(swapped(x))
+
+
+@helper
+def _digits(data: np.ndarray, at: int, count: int, ys: int, zs: int) -> tuple[int, int, int]:
+    """x, y and z of the number (x * ys + y) * zs + z, which may have 73 bits."""
+    if count > 56:
+        return _long_digits(data, at, count, ys, zs)
+    number = u64(_number(data, at, count))
+    # Both divisions start at once.
+    x, xy = i64(number // u64(ys * zs)), i64(number // u64(zs))
+    return x, xy - x * ys, i64(number) - xy * zs
 
 
 @subroutine
-def _digits(data: np.ndarray, at: int, count: int, ys: int, zs: int) -> tuple[int, int, int]:
-    """x, y and z of the number (x * ys + y) * zs + z, which may have 73 bits."""
-    low_bits = 24 if count > 56 else 0
-    high = u64(_number(data, at + low_bits, count - low_bits))
-    xy, z = high // u64(zs), high % u64(zs)
-    if low_bits:  # long division
-        low = z << u64(24) | u64(_number(data, at, low_bits))
-        xy, z = (xy << u64(24)) + low // u64(zs), low % u64(zs)
-    return i64(xy // u64(ys)), i64(xy % u64(ys)), i64(z)
+def _long_digits(data: np.ndarray, at: int, count: int, ys: int, zs: int) -> tuple[int, int, int]:
+    """By long division."""
+    high = u64(_number(data, at + 24, count - 24))
+    low = high % u64(zs) << u64(24) | u64(_number(data, at, i64(24)))
+    xy = (high // u64(zs) << u64(24)) + low // u64(zs)
+    return i64(xy // u64(ys)), i64(xy % u64(ys)), i64(low % u64(zs))
 
 
 @kernel
@@ -92,6 +96,7 @@ def _decode(
     """The number of bits passed, or -1 for damage. No bytes make it leave its arrays."""
     xs, ys, zs, full, width = layout[3], layout[4], layout[5], layout[9], layout[10]
     leading, checked, n_atoms = layout[11], layout[12], layout[13]
+    lowest, first_width = (layout[0], layout[1], layout[2]), layout[10]
     end = 8 * (len(data) - _SPARE)
     at = atom = steps = blank = i64(0)
     while atom < checked:
@@ -104,7 +109,7 @@ def _decode(
             at += 5
         first_step = at + 1
         at = first_step + steps * width
-        strayed = not (-_DRIFT <= width - layout[10] <= _DRIFT and width >= _NARROWEST)
+        strayed = not (-_DRIFT <= width - first_width <= _DRIFT and width >= _NARROWEST)
         if at > end or blank > 1 or strayed or (steps > 0 and width > _WIDEST):
             return -1
         if atom < leading:
@@ -121,10 +126,9 @@ def _decode(
                     x, y, z = x + dx - (base >> 1), y + dy - (base >> 1), z + dz - (base >> 1)
                 if u64(x) >= u64(xs) or u64(y) >= u64(ys) or u64(z) >= u64(zs):
                     return -1
-                row = u64(atom + (1 - step if steps > 0 and step < 2 else step))
-                positions[row, 0] = np.float32(x + layout[0]) * unit * np.float32(10)
-                positions[row, 1] = np.float32(y + layout[1]) * unit * np.float32(10)
-                positions[row, 2] = np.float32(z + layout[2]) * unit * np.float32(10)
+                row = atom + (1 - step if steps > 0 and step < 2 else step)
+                for axis, value in enumerate((x + lowest[0], y + lowest[1], z + lowest[2])):
+                    put(positions, row, axis, 3, np.float32(value) * unit * np.float32(10))
         atom += steps + 1
         width += change
     return at if atom <= n_atoms else -1

@@ -10,7 +10,7 @@ import numpy as np
 
 from morphcore.grid.jit import i64, kernel, subroutine, u32, u64
 from morphcore.grid.runs import Runs, collect, emit_line, find, paint_row, size
-from morphcore.grid.simd import cell
+from morphcore.grid.simd import cell, choose, put
 from morphcore.grid.threads import spread
 
 #: (8, 3) the (a, b, c) of each bit
@@ -23,7 +23,7 @@ PATTERN_NORMALS = PATTERN_BITS @ (1.0 - 2 * BIT_OFFSETS) / 4
 STEPS = np.kron(np.eye(3, dtype=np.int64), [[-1], [1]])
 _AROUND_EDGE = PATTERN_BITS @ ((2 * BIT_OFFSETS - 1) @ STEPS.T > 0)
 #: (256, 6) whether the lattice edge along each step lies on the boundary
-PATTERN_EDGES = (_AROUND_EDGE > 0) & (_AROUND_EDGE < 4)
+PATTERN_EDGES = np.ascontiguousarray((_AROUND_EDGE > 0) & (_AROUND_EDGE < 4))
 
 
 _LOW_63 = (1 << 63) - 1
@@ -133,16 +133,17 @@ def _connect(
                         i64(recent[u64(j - 1), x]) if j else _number(vertices, i, j - 1, k),
                         i64(recent[y, x]) if k > first else _number(vertices, i, j, k - 1),
                     )
-                    here, own = u64(v), u64(pattern)
-                    recent[y, x], found.pattern[here] = v, pattern
-                    found.corner[here, 0], found.corner[here, 1], found.corner[here, 2] = i, j, k
+                    recent[y, x], found.pattern[u64(v)] = v, pattern
+                    for axis, along in enumerate((i, j, k)):
+                        put(found.corner, v, axis, 3, along)
                     for axis in range(3):
                         # Without an edge, a write lands on the vertex's own slot behind.
-                        back, ahead = edges[own, 2 * axis], edges[own, 2 * axis + 1]
-                        other = v + back * (behind[axis] - v)
-                        neighbours[here, u64(2 * axis + 1 - ahead)] = v
-                        neighbours[u64(other), u64(2 * axis + back)] = v
-                        neighbours[here, 2 * axis] = other
+                        back = i64(cell(edges, pattern, 2 * axis, 6))
+                        ahead = i64(cell(edges, pattern, 2 * axis + 1, 6))
+                        other = choose(back > 0, behind[axis], v)
+                        put(neighbours, v, 2 * axis + 1 - ahead, 6, v)
+                        put(neighbours, other, 2 * axis + back, 6, v)
+                        put(neighbours, v, 2 * axis, 6, other)
 
 
 @subroutine

@@ -10,7 +10,7 @@ from morphcore.grid.jit import helper, i64, kernel, u64
 from morphcore.grid.lattice import Lattice, wrap_in_plane
 from morphcore.grid.runs import Runs, collect, emit_line, size
 from morphcore.grid.sets import Layered
-from morphcore.grid.simd import LANES, add, cell, choose, load, scaled, store
+from morphcore.grid.simd import LANES, WIDE, add, cell, choose, load, load_wide, over, scaled, store
 from morphcore.grid.threads import sharing, spread
 
 _PLACES = 128  # positions within a voxel for which the kernel is tabulated
@@ -194,7 +194,7 @@ def _above(
     field: Field,
     level: float,
 ) -> int:
-    support, ny, count = field.support, field.support.wrap[1], i64(0)
+    (support, values), ny, count = field, field.support.wrap[1], i64(0)
     for row in range(first * ny, stop * ny):
         begin, end = u64(support.start[row]), u64(support.start[row + 1])
         if begin == end:
@@ -203,11 +203,15 @@ def _above(
             x, high = i64(support.spans[run, 0]), i64(support.spans[run, 1])
             number = support.before[run] - x
             while x < high:
-                word_end, word = min(high, (x | 63) + 1), 0
-                for at in range(x, word_end):
-                    word |= i64(field.values[u64(number + at)] > level) << (at & 63)
-                bits[0, u64(x >> 6)] |= word
-                x = word_end
+                length = min(high - x, WIDE, 64 - (x & 63))
+                if number + x + WIDE <= len(values):
+                    word = over(load_wide(values, number + x), level) & (1 << length) - 1
+                else:
+                    word = 0
+                    for at in range(length):
+                        word |= i64(values[number + x + at] > level) << at
+                bits[0, u64(x >> 6)] |= word << (x & 63)
+                x += length
         total = emit_line(bits, i64(0), spans, count)
         start[row + 1] = total - count
         count = total

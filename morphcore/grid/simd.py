@@ -1,5 +1,6 @@
 """Several floats in one register, and some single instructions. numba has no words for them."""
 
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -163,6 +164,24 @@ def put(typing: Any, table: Any, row: Any, column: Any, width: Any, value: Any) 
         return context.get_dummy_value()
 
     return types.none(table, *[types.int64] * 3, table.dtype), build
+
+
+@intrinsic
+def swapped(typing: Any, word: Any) -> Any:
+    """A uint64 with its bytes in the opposite order."""
+    return types.uint64(types.uint64), lambda context, builder, _, values: builder.bswap(values[0])
+
+
+@intrinsic
+def big_endian(typing: Any, data: Any, index: Any) -> Any:
+    """The uint64 of the eight bytes from `index` on, highest first."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values)
+        word = builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
+        return builder.bswap(word) if sys.byteorder == "little" else word
+
+    return types.uint64(data, types.int64), build
 
 
 @intrinsic

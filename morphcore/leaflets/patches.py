@@ -38,14 +38,15 @@ def split_by_surface(
     for _ in range(_COVER_STEPS):
         spread(_cover, size, links, source, spare, cost=3 * size)
         source, spare = spare, source
-    parent, result = spare, np.zeros(count, np.int32)
+    spread(_owners, size, owner, source, cost=size)
+    covering, parent, result = source, spare, np.zeros(count, np.int32)
 
     def join(first: int, stop: int) -> np.ndarray:
         across = np.empty(stop - first + 1, np.int32)
-        return across[: _join_within(first, stop, links, source, owner, parent, across)]
+        return across[: _join_within(first, stop, links, covering, parent, across)]
 
     across = np.concatenate(spread(join, size, cost=10 * size, parts_each=1))
-    _join_across(across, links, source, owner, parent)
+    _join_across(across, links, covering, parent)
     spread(_roots, count, parent, vertex, cost=20 * count)
     _number(vertex, np.zeros(size, np.int32), result)
     return result
@@ -122,11 +123,22 @@ def _root(parent: np.ndarray, v: int) -> int:
 
 
 @kernel
+def _owners(first: int, stop: int, owner: np.ndarray, source: np.ndarray) -> None:
+    """Turn `source` into the owner of each."""
+    for v in range(u64(first), u64(stop)):
+        source[v] = owner[u32(source[v])]
+
+
+@helper
+def _kept(other: np.int32, first: int, v: int) -> np.int32:
+    return other if first <= other <= v else np.int32(v)
+
+
+@kernel
 def _join_within(
     first: int,
     stop: int,
     links: np.ndarray,
-    source: np.ndarray,
     owner: np.ndarray,
     parent: np.ndarray,
     across: np.ndarray,
@@ -135,27 +147,32 @@ def _join_within(
     round the box or out of the range, and say how many."""
     count = 0
     for v in range(first, stop):
-        own, root, leaves = owner[u32(source[u64(v)])], v, False
-        parent[u64(v)] = v
-        for side in (0, 2, 4):
-            other = i64(cell(links, v, side, 6))
-            alike, inside = owner[u32(source[u64(other)])] == own, (first <= other) & (other <= v)
-            # A link that does not count leads to the vertex's own root, which spares a branch.
-            theirs = _root(parent, choose(alike & inside, other, root))
-            later, root = max(root, theirs), min(root, theirs)
-            parent[u64(later)] = root
-            leaves |= alike & (not inside)
-        across[u64(count)], count = v, count + leaves
+        own, parent[u64(v)] = owner[u64(v)], v
+        x, y, z = cell(links, v, 0, 6), cell(links, v, 2, 6), cell(links, v, 4, 6)
+        if (min(x, y, z) < first) | (max(x, y, z) > v):
+            x, y, z = _kept(x, first, v), _kept(y, first, v), _kept(z, first, v)
+            across[u64(count)], count = v, count + 1
+        a, b = (
+            choose(owner[u32(x)] == own, parent[u32(x)], v),
+            choose(owner[u32(y)] == own, parent[u32(y)], v),
+        )
+        c = choose(owner[u32(z)] == own, parent[u32(z)], v)
+        root = min(a, b, c)
+        # Mostly they agree, apart from those that are `v` itself.
+        if ((a != root) & (a != v)) | ((b != root) & (b != v)) | ((c != root) & (c != v)):
+            a, b, c = _root(parent, a), _root(parent, b), _root(parent, c)
+            parent[u64(a)] = parent[u64(b)] = parent[u64(c)] = root = min(a, b, c)
+        parent[u64(v)] = parent[u64(root)]
     return count
 
 
 @kernel
 def _join_across(
-    across: np.ndarray, links: np.ndarray, source: np.ndarray, owner: np.ndarray, parent: np.ndarray
+    across: np.ndarray, links: np.ndarray, owner: np.ndarray, parent: np.ndarray
 ) -> None:
     for v in across:
         for side in (0, 2, 4):
-            if owner[source[links[v, side]]] == owner[source[v]]:
+            if owner[links[v, side]] == owner[v]:
                 mine, theirs = _root(parent, i64(v)), _root(parent, i64(links[v, side]))
                 parent[max(mine, theirs)] = min(mine, theirs)
 

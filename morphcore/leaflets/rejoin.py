@@ -8,7 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from morphcore.grid.jit import kernel
 from morphcore.grid.neighbours import nearest, within
+from morphcore.grid.vectors import as_points, dot, unit, vector_at
 
 REACH = 20.0  # Å between neighbours
 _ACROSS = 36.0  # Å, where protein lies between them
@@ -31,14 +33,15 @@ def rejoin(
 ) -> bool:
     """Relabel in place, and say whether anything changed. Unassigned lipids may join too.
 
-    `axes` gives unit vectors for indices of `points`, which if `signed` point to the head.
+    `axes` gives directions for indices of `points`, which if `signed` point to the head.
     """
-    asking = _asking(labels, 8 if len(proteins) else 3)
+    sizes = np.bincount(labels)
+    asking = _asking(labels, sizes, 8 if len(proteins) else 3)
     if not len(asking):
         return False
     lone = labels == 0
-    piece, alone = labels.astype(np.intp), lone.nonzero()[0]
-    piece[alone] = labels.max() + np.arange(1, len(alone) + 1)
+    piece, alone, unused = labels.astype(np.intp), lone.nonzero()[0], len(sizes)
+    piece[alone] = np.arange(unused, unused + len(alone))
     one, other, beside = _contacts(piece, lone, asking, points, axes, box, proteins, signed)
     if not beside.any():
         return False
@@ -53,10 +56,9 @@ def rejoin(
     return True
 
 
-def _asking(labels: np.ndarray, thorough: int) -> np.ndarray:
+def _asking(labels: np.ndarray, sizes: np.ndarray, thorough: int) -> np.ndarray:
     """The lipids whose neighbours are looked at: none of the two main leaflets, and of any other
     large piece enough to find its edge: `thorough` times the root of its size."""
-    sizes = np.bincount(labels)
     if len(sizes) == 1:
         return np.arange(len(labels))
     main = (1 + (-sizes[1:]).argsort(kind="stable")[:2]).tolist()
@@ -83,19 +85,14 @@ def _contacts(
     """Pairs of lipids in different pieces that lie along one axis, and whether side by side."""
     start, other, offsets = within(points, points[asking], box, _ACROSS if len(proteins) else REACH)
     one = asking.repeat(start[1:] - start[:-1])
-    apart = piece.take(one) != piece.take(other)
-    if not apart.any():
-        return one[:0], other[:0], apart[:0]
-    one, other, offsets = one[apart], other[apart], offsets.compress(apart, axis=0)
-    mine, theirs = axes_of(np.concatenate([one, other])).reshape(2, -1, 3)
-    cosine = np.einsum("ij,ij->i", mine, theirs)
-    if signed and not (cosine > _PARALLEL).any():  # whole leaflets, as in any stack
-        return one[:0], other[:0], apart[:0]
-    common = mine + np.sign(cosine)[:, None] * theirs
-    height = np.abs(np.einsum("ij,ij->i", offsets, common)) / np.sqrt(2 + 2 * np.abs(cosine))
-    near, along = np.einsum("ij,ij->i", offsets, offsets) < REACH**2, np.abs(cosine) > _PARALLEL
-    beside = along & (height < _LEVEL) & ((cosine > 0) | (not signed))
-    opposed = along & near & ((cosine < 0) if signed else (height > 1.5 * _LEVEL))
+    if not len(apart := (piece.take(one) != piece.take(other)).nonzero()[0]):
+        return one[:0], other[:0], np.zeros(0, bool)
+    one, other, offsets = one.take(apart), other.take(apart), offsets.take(apart, axis=0)
+    marks = np.empty((4, len(one)), bool)
+    axes = as_points(axes_of(np.concatenate([one, other])))
+    if not _classify(axes[: len(one)], axes[len(one) :], offsets, signed, marks):
+        return one[:0], other[:0], np.zeros(0, bool)  # whole leaflets, as in any stack
+    near, along, beside, opposed = marks
     if len(far := np.flatnonzero(beside & ~near)) and len(proteins):
         middles = points[one[far]] + offsets[far] / 2
         beside[far] = nearest(proteins, middles, box, _IN_PROTEIN)[0] >= 0
@@ -106,6 +103,26 @@ def _contacts(
     adrift = lone & ((aligned < _SEATED * around) | (aligned < 2))
     kept = (beside | opposed) & ~adrift[one] & ~adrift[other]
     return one[kept], other[kept], beside[kept]
+
+
+@kernel
+def _classify(
+    mine: np.ndarray, theirs: np.ndarray, offsets: np.ndarray, signed: bool, marks: np.ndarray
+) -> bool:
+    """Mark the pairs that are near, along one axis, side by side, and end to end; say whether any
+    are side by side."""
+    found = False
+    for pair in range(len(offsets)):
+        a, b = unit(*vector_at(mine, pair)), unit(*vector_at(theirs, pair))
+        step, cosine = vector_at(offsets, pair), dot(a, b)
+        height = abs(dot(step, a) + np.sign(cosine) * dot(step, b)) / np.sqrt(2 + 2 * abs(cosine))
+        near, along = dot(step, step) < REACH**2, abs(cosine) > _PARALLEL
+        beside = along and height < _LEVEL and (cosine > 0 or not signed)
+        opposed = along and near and (cosine < 0 if signed else height > 1.5 * _LEVEL)
+        for row, mark in enumerate((near, along, beside, opposed)):
+            marks[row, pair] = mark
+        found |= beside
+    return found
 
 
 def _connected(piece: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -19,7 +19,6 @@ from morphcore.leaflets.rejoin import rejoin
 from morphcore.lipids.anatomy import anatomy_of, directors
 from morphcore.lipids.records import Lipids
 from morphcore.parameters import Parameters
-from morphcore.shape.content import unit
 from morphcore.shape.image import Image
 from morphcore.shape.seams import tail_field
 
@@ -67,7 +66,7 @@ def segment(
 
         def axes(some: np.ndarray) -> np.ndarray:
             if signed:
-                return unit(pointing.take(some, axis=0))
+                return pointing.take(some, axis=0)
             return head_normals(markers, labels, frame.box)[some]
 
         proteins = frame.positions.take(anatomy.excluded, axis=0)

@@ -6,7 +6,8 @@ the normal equations follow from one small matrix product, of the waves along x 
 
 import numpy as np
 
-from morphcore.grid.jit import helper, i64, kernel
+from morphcore.grid.jit import helper, i64, kernel, vectorised
+from morphcore.grid.simd import WIDE, add, cell, load_wide, scaled, store
 
 _LEAST_COVER = 0.02  # what the points sample of any one wave, against an even cover
 _BLOCK = 4096  # points
@@ -26,16 +27,15 @@ def fit_waves(fractions: np.ndarray, values: np.ndarray, waves: np.ndarray) -> n
         weighted = (along_x * factors[..., block]).reshape(-1, along_x.shape[1])
         sums += (weighted @ along_y.T).reshape(sums.shape)
     size = 2 * len(waves) + 1
-    products, sides = np.empty((size, size)), np.empty((size, len(values)))
-    _equations(np.ascontiguousarray(waves, np.int64), sums, products, sides)
-    lowered = products.copy()
-    lowered.flat[:: size + 1] -= _LEAST_COVER * len(fractions) / 2
-    try:
-        np.linalg.cholesky(lowered)
-    except np.linalg.LinAlgError:
+    # Each row of the equations has its right sides after it, and is padded to whole registers.
+    equations = np.zeros((size, (size + len(values)) // WIDE * WIDE + WIDE), np.float32)
+    _equations(
+        np.ascontiguousarray(waves, np.int64), sums, equations[:, :size], equations[:, size:]
+    )
+    found, least = np.empty((len(values), size), np.float32), _LEAST_COVER * len(fractions) / 2
+    if not _solve(equations, least, np.empty_like(equations), found):
         return None
-    found = np.linalg.solve(products, sides)
-    return (found[: len(waves)] - 1j * found[len(waves) : -1]) / 2
+    return (found[:, : len(waves)] - 1j * found[:, len(waves) : -1]).T / 2
 
 
 def _waves(angles: np.ndarray, count: int) -> np.ndarray:
@@ -70,8 +70,54 @@ def _equations(
             products[a, count + b] = products[count + b, a] = (fast[1] - slow[1]) / 2
         products[a, -1], products[sine, -1] = _summed(sums, plain, m, n)
         products[-1, a], products[-1, sine] = products[a, -1], products[sine, -1]
-        for side in range(sides.shape[1]):
+        for side in range(len(sums) - 1):
             sides[a, side], sides[sine, side] = _summed(sums, side + 1, m, n)
     products[-1, -1] = sums[0, 0, 0]
-    for side in range(sides.shape[1]):
+    for side in range(len(sums) - 1):
         sides[-1, side] = sums[side + 1, 0, 0]
+
+
+@vectorised
+def _factor(equations: np.ndarray, lowered: float, upper: np.ndarray) -> bool:
+    """Cholesky's factor of the equations with their diagonal `lowered`, if they have one. The
+    right sides are carried along."""
+    size, width = equations.shape
+    for row in range(size):
+        for first in range(row // WIDE * WIDE, width, WIDE):
+            rest = load_wide(equations, row * width + first)
+            for above in range(row):
+                factor = -cell(upper, above, row, width)
+                rest = add(rest, scaled(load_wide(upper, above * width + first), factor))
+            store(upper, row * width + first, rest)
+        upper[row, row] -= lowered
+        if not upper[row, row] > 0:
+            return False
+        inverse = 1 / np.sqrt(upper[row, row])
+        for first in range(row // WIDE * WIDE, width, WIDE):
+            store(
+                upper, row * width + first, scaled(load_wide(upper, row * width + first), inverse)
+            )
+    return True
+
+
+@vectorised
+def _substitute(upper: np.ndarray, side: int, found: np.ndarray) -> None:
+    for row in range(len(found) - 1, -1, -1):
+        rest, later, factors = (
+            upper[row, len(found) + side],
+            found[row + 1 :],
+            upper[row, row + 1 :],
+        )
+        for column in range(len(later)):
+            rest -= factors[column] * later[column]
+        found[row] = rest / upper[row, row]
+
+
+@kernel
+def _solve(equations: np.ndarray, least: float, upper: np.ndarray, found: np.ndarray) -> bool:
+    """False if the least eigenvalue is under `least`; above it, single precision will do."""
+    if not (_factor(equations, least, upper) and _factor(equations, 0.0, upper)):
+        return False
+    for side in range(len(found)):
+        _substitute(upper, side, found[side])
+    return True

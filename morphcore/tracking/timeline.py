@@ -172,7 +172,9 @@ class Timeline:
     def _by_kind(self, groups: np.ndarray, size: int) -> np.ndarray:
         """(size, lipid types) counts of the lipids in each group."""
         kinds = len(self.lipids.kind_names)
-        keys = groups.astype(np.intp, copy=False) * kinds + self.lipids.kind
+        keys = (
+            groups if kinds == 1 else groups.astype(np.intp, copy=False) * kinds + self.lipids.kind
+        )
         return np.bincount(keys, minlength=size * kinds).reshape(size, kinds).astype(np.int32)
 
     def _add_leaflets(

@@ -118,8 +118,20 @@ def test_a_lost_page_costs_only_its_frames_and_they_are_named(tmp_path, leading,
 
 def test_the_decoder_stays_inside_its_arrays(monkeypatch):
     """As plain Python, where NumPy checks every index."""
-    for name in ("_bits", "_number", "_digits", "_decode"):
+    for name in ("_bits", "_number", "_digits", "_long_digits", "_decode"):
         monkeypatch.setattr(xtc_bits, name, getattr(xtc_bits, name).py_func)
+
+    def put(table, row, column, width, value):
+        assert row >= 0 and table.shape[1] == width
+        table[row, column] = value
+
+    def big_endian(data, at):
+        assert at >= 0
+        return np.uint64(data[at + np.arange(8)].view(">u8")[0])
+
+    monkeypatch.setattr(xtc_bits, "put", put)
+    monkeypatch.setattr(xtc_bits, "big_endian", big_endian)
+    monkeypatch.setattr(xtc_bits, "swapped", np.uint64.byteswap)
     random, sound = np.random.default_rng(0), 0
     for trial in range(300):
         noise = random.integers(0, 256, random.integers(1, 200), np.uint8)
