@@ -124,8 +124,9 @@ def against_peers(name, folder):
         whole, whole_run = peers.per_frame(
             lambda n: [*analyze, "-o", "out", "--threads=1", "--stop", n], 10, frames
         )
-        two, one = rate("--threads=2"), rate("--threads=1")
-        apart, workers = rate("--threads=1", "--threads=1"), rate("--workers=2")
+        apart, before = rate("--threads=1", "--threads=1"), rate("--threads=1")
+        two, after, workers = rate("--threads=2"), rate("--threads=1"), rate("--workers=2")
+        one = (before + after) / 2
         return {
             "Decoding the frame in MDAnalysis (ms)": 1e3 * decoding,
             "mdvoxelsegmentation (ms)": 1e3 * voxels,

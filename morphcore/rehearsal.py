@@ -56,6 +56,7 @@ def _neighbours() -> None:
     points = np.eye(3, dtype=np.float32)
     nearest(points, points, None, 2.0)
     within(points, points, None, 2.0)
+    within(points, points, np.eye(3), 2.0)
 
 
 def _necks() -> None:
@@ -135,6 +136,7 @@ def _everything() -> None:
     _sheets()
     _domains()
     _other_systems()
+    _neighbours()
 
 
 _VARIANTS: tuple[dict[str, Any], ...] = (

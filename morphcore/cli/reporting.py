@@ -40,9 +40,11 @@ def report(
         digest = Digest(run.timeline, run.source.fitted)
         with closing(tracked):
             for result in tracked:
-                digest.add(result)
+                if run.digest is None:
+                    digest.add(result)
                 if args.json:
                     document.add(result)
+    digest = run.digest or digest
     if args.json:
         document.write(sys.stdout, digest)
         return

@@ -7,6 +7,7 @@ import numpy as np
 
 from morphcore.engine.cautions import Cautions
 from morphcore.engine.cluster import Analyse
+from morphcore.engine.digest import Digest
 from morphcore.engine.frame import analyse_frame
 from morphcore.engine.stream import ALL_CORES, Drawn, Machine, stream
 from morphcore.files.frame import Frame
@@ -39,6 +40,7 @@ class Run:
             self.timeline.passages.resids = source.table.resids
         self.checked = Cautions(source, parameters).checked
         self._analyse = analyse
+        self.digest: Digest | None = None  #: once something keeps one, which others may then read
 
     @property
     def is_standard(self) -> bool:

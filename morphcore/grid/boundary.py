@@ -157,6 +157,12 @@ def spread_labels(
 ) -> None:
     """Give each vertex labelled -1 the nearest label within `steps` edges. `queue` is scratch
     space, one longer than `labels`."""
+    flood(neighbours, labels, steps, queue)
+
+
+@subroutine
+def flood(neighbours: np.ndarray, labels: np.ndarray, steps: int, queue: np.ndarray) -> None:
+    """`spread_labels` for kernels."""
     head = tail = 0
     for v in range(len(labels)):
         queue[u64(tail)] = v

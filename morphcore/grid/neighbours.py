@@ -1,237 +1,28 @@
 """Points near a point, in any periodic box or none."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from morphcore.grid.jit import helper, i64, kernel, subroutine, u32, u64
+from morphcore.grid.cells import Cells, bin_points, near
+from morphcore.grid.jit import helper, i64, kernel
 from morphcore.grid.simd import (
     WIDE,
     add,
     at_most,
     cell,
     choose,
-    count_bits,
     load_wide,
     lowest_bit,
     put,
+    rounded,
     scaled,
 )
 from morphcore.grid.threads import spread
-from morphcore.grid.vectors import Vector, as_points, set_vector, vector_at
+from morphcore.grid.vectors import Vector, as_points, set_vector, shortest, vector_at
 
-_SLICES = 4  # of a cell along x, where finer ones cost nothing more to search
-_WORDS_PER_POINT = 2  # of 64 cells; stray far points widen the cells instead of adding more
-
-
-class Cells(NamedTuple):
-    """Points and their periodic images, sorted by cell. Cells are numbered along x first, and
-    take a bit each, so that the empty ones cost next to nothing."""
-
-    points: np.ndarray  #: (3, n and more) float32
-    source: np.ndarray  #: (n,) int32 index of the original point
-    #: (words, 2) int64: a bit for each of 64 cells that is occupied, and how many before them are
-    occupied: np.ndarray
-    start: np.ndarray  #: int32 first point of each occupied cell
-    #: (7, 3): the box, or zeros; then for each axis the inverse of its period, the lowest
-    #: coordinate, cells in an Å, and the last cell
-    grid: np.ndarray
-
-
-_INVERSE, _LOW, _SCALE, _LAST = range(3, 7)
-
-
-def bin_points(points: np.ndarray, box: np.ndarray | None, reach: float) -> Cells:
-    """Prepare `points` for `near` with any radius up to `reach`."""
-    grid, points, room = np.zeros((7, 3)), as_points(points), 2 * len(points) + 64
-    if box is not None:
-        grid[:3] = box
-    while True:
-        found = np.empty((3, room + WIDE), np.float32), np.empty(room, np.int32)
-        occupied = np.empty((_WORDS_PER_POINT * room, 2), np.int64)
-        cells = Cells(*found, occupied, np.empty(room + 2, np.int32), grid)
-        images, keys = np.empty((room, 3), np.float32), np.empty((room, 2), np.int64)
-        if (count := _bin(points, float(reach), images, keys, cells)) <= room:
-            return Cells(found[0], found[1][:count], *cells[2:])
-        room = count
-
-
-@helper
-def _into_brick(grid: np.ndarray, x: float, y: float, z: float) -> tuple[float, float, float]:
-    """The image of a point inside the rectangular cell of a lower-triangular box."""
-    n = np.floor(z * grid[_INVERSE, 2])
-    x, y, z = x - n * grid[2, 0], y - n * grid[2, 1], z - n * grid[2, 2]
-    n = np.floor(y * grid[_INVERSE, 1])
-    x, y = x - n * grid[1, 0], y - n * grid[1, 1]
-    return x - np.floor(x * grid[_INVERSE, 0]) * grid[0, 0], y, z
-
-
-@helper
-def _steps(at: float, inverse: float, reach: float) -> tuple[int, int]:
-    if inverse == 0:
-        return 0, 1
-    return i64(np.ceil((-reach - at) * inverse)), i64(np.floor((reach - at) * inverse)) + 2
-
-
-@subroutine
-def _images(
-    points: np.ndarray, grid: np.ndarray, reach: float, images: np.ndarray, keys: np.ndarray
-) -> int:
-    """Count the images within reach of the brick, and store those that fit, with their source."""
-    count, room = 0, len(images)
-    most_x, most_y, most_z = grid[0, 0] - reach, grid[1, 1] - reach, grid[2, 2] - reach
-    for p in range(len(points)):
-        x, y, z = vector_at(points, p)
-        inner = (min(x, y, z) > reach) & (x < most_x) & (y < most_y) & (z < most_z)
-        if inner | (grid[0, 0] == 0):
-            if count < room:
-                set_vector(images, count, (x, y, z))
-                put(keys, count, 0, 2, p)
-            count += 1
-            continue
-        x, y, z = _into_brick(grid, x, y, z)
-        k0, k1 = _steps(z, grid[_INVERSE, 2], reach)
-        for k in range(k0, k1):
-            j0, j1 = _steps(y + k * grid[2, 1], grid[_INVERSE, 1], reach)
-            for j in range(j0, j1):
-                shifted = x + k * grid[2, 0] + j * grid[1, 0]
-                i0, i1 = _steps(shifted, grid[_INVERSE, 0], reach)
-                for i in range(i0, i1):
-                    if count < room:
-                        along_y, along_z = y + k * grid[2, 1] + j * grid[1, 1], z + k * grid[2, 2]
-                        set_vector(images, count, (shifted + i * grid[0, 0], along_y, along_z))
-                        put(keys, count, 0, 2, p)
-                    count += 1
-    return count
-
-
-@helper
-def _lay_out(images: np.ndarray, count: int, reach: float, most: int, grid: np.ndarray) -> int:
-    """Fill in the rest of `grid`, with at most `most` cells; return how many."""
-    low = high = vector_at(images, i64(0)) if count else (0.0, 0.0, 0.0)
-    for p in range(count):
-        x, y, z = vector_at(images, p)
-        low = min(low[0], x), min(low[1], y), min(low[2], z)
-        high = max(high[0], x), max(high[1], y), max(high[2], z)
-    width = max(reach, 1e-3)
-    while True:
-        cells = 1.0
-        for axis in range(3):
-            grid[_LOW, axis], grid[_SCALE, axis] = low[axis], (1 if axis else _SLICES) / width
-            grid[_LAST, axis] = np.floor((high[axis] - low[axis]) * grid[_SCALE, axis])
-            if not grid[_LAST, axis] < np.inf:
-                grid[_LAST, axis] = 0
-            cells *= grid[_LAST, axis] + 1
-        if cells <= most:
-            return i64(cells)
-        width *= 1.25
-
-
-@helper
-def _axis(grid: np.ndarray, axis: int) -> Vector:
-    return cell(grid, _LOW, axis, 3), cell(grid, _SCALE, axis, 3), cell(grid, _LAST, axis, 3)
-
-
-@helper
-def _cell(axis: Vector, at: float) -> int:
-    low, scale, last = axis
-    place = (at - low) * scale
-    place = place if place > 0 else 0.0  # also for NaN
-    return i64(place if place < last else last)
-
-
-@helper
-def _rank(occupied: np.ndarray, number: int) -> int:
-    """How many occupied cells come before the one with that `number`."""
-    earlier = cell(occupied, number >> 6, 0, 2) & ~(-1 << (number & 63))
-    return u64(cell(occupied, number >> 6, 1, 2) + count_bits(earlier))
-
-
-@kernel
-def _bin(
-    points: np.ndarray, reach: float, images: np.ndarray, keys: np.ndarray, cells: Cells
-) -> int:
-    """A counting sort over the occupied cells. Returns the number of images, even if too many."""
-    grid, occupied, start = cells.grid, cells.occupied, cells.start
-    for axis in range(3):
-        grid[_INVERSE, axis] = 1 / grid[axis, axis] if grid[0, 0] else 0.0
-    count = _images(points, grid, reach, images, keys)
-    if count > len(images):
-        return count
-    words = _lay_out(images, count, reach, 64 * len(occupied) - 1, grid) // 64 + 1
-    for word in range(words):
-        occupied[word, 0] = 0
-    nx, ny = i64(grid[_LAST, 0]) + 1, i64(grid[_LAST, 1]) + 1
-    along_x, along_y, along_z = _axis(grid, i64(0)), _axis(grid, i64(1)), _axis(grid, i64(2))
-    for p in range(count):
-        x, y, z = vector_at(images, p)
-        put(keys, p, 1, 2, _cell(along_x, x) + nx * (_cell(along_y, y) + ny * _cell(along_z, z)))
-    for p in range(count):
-        own = cell(keys, p, 1, 2)
-        put(occupied, own >> 6, 0, 2, cell(occupied, own >> 6, 0, 2) | 1 << (own & 63))
-    total = 0
-    for word in range(words):
-        put(occupied, word, 1, 2, total)
-        total += count_bits(cell(occupied, word, 0, 2))
-    for rank in range(total + 2):
-        start[rank] = 0
-    for p in range(count):
-        rank = i64(_rank(occupied, cell(keys, p, 1, 2))) + 1
-        put(keys, p, 1, 2, rank)
-        start[u64(rank + 1)] += 1
-    before = 0
-    for rank in range(total + 2):
-        start[rank] = before = before + start[rank]
-    xs, ys, zs = cells.points[0], cells.points[1], cells.points[2]
-    for spare in range(count, count + WIDE):  # searches read them, and stray bits can be slow
-        xs[spare] = ys[spare] = zs[spare] = 0
-    for p in range(count):
-        cursor = u64(cell(keys, p, 1, 2))
-        slot = u32(start[cursor])
-        start[cursor] += 1
-        xs[slot], ys[slot], zs[slot] = vector_at(images, p)
-        cells.source[slot] = cell(keys, p, 0, 2)
-    return count
-
-
-@helper
-def near(
-    cells: Cells,
-    x: float,
-    y: float,
-    z: float,
-    radius: float,
-    found: np.ndarray,
-    offsets: np.ndarray,
-) -> int:
-    """Fill `found` (int32) with the points within `radius` and `offsets` (float32) with the
-    vectors to them; return how many, at most `len(found)`. Every image in range is listed."""
-    grid, points, stride = cells.grid, cells.points, cells.points.shape[1]
-    x, y, z = _into_brick(grid, x, y, z)
-    along_x, along_y, along_z = _axis(grid, i64(0)), _axis(grid, i64(1)), _axis(grid, i64(2))
-    first, stop = _cell(along_x, x - radius), _cell(along_x, x + radius) + 1
-    j0, j1 = _cell(along_y, y - radius), _cell(along_y, y + radius) + 1
-    nx, ny, count = i64(grid[_LAST, 0]) + 1, i64(grid[_LAST, 1]) + 1, 0
-    for k in range(_cell(along_z, z - radius), _cell(along_z, z + radius) + 1):
-        for j in range(j0, j1):
-            row = nx * (j + ny * k)
-            p = i64(cells.start[_rank(cells.occupied, row + first)])
-            end = i64(cells.start[_rank(cells.occupied, row + stop)])
-            while p < end:
-                dx, dy = add(load_wide(points, p), -x), add(load_wide(points, stride + p), -y)
-                dz = add(load_wide(points, 2 * stride + p), -z)
-                squared = add(add(scaled(dx, dx), scaled(dy, dy)), scaled(dz, dz))
-                hits = at_most(squared, radius * radius) & ~(-1 << min(end - p, WIDE))
-                while hits:
-                    if count == len(found):
-                        return count
-                    at, hits = p + lowest_bit(hits), hits & hits - 1
-                    found[u64(count)] = cells.source[u64(at)]
-                    for axis, middle in enumerate((x, y, z)):
-                        put(offsets, count, axis, 3, cell(points, axis, at, stride) - middle)
-                    count += 1
-                p += WIDE
-    return count
+_FEW = 48  # queries, for which looking at every point is quicker than sorting them
+_BLOCK = 16 * WIDE
 
 
 def nearest(
@@ -300,8 +91,11 @@ def within(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """All points within `reach` of each query: `start`, `found` and `offsets`, where query q has
     the entries from `start[q]` to `start[q + 1]`."""
-    cells = bin_points(points, box, reach)
     queries = as_points(queries)
+    if len(queries) <= _FEW and (box is None or min(box.diagonal().tolist()) > 2.1 * reach):
+        vectors = np.zeros((3, 3)) if box is None else np.array(box, np.float64, order="C")
+        return _scanned(as_points(points), queries, vectors, float(reach))
+    cells = bin_points(points, box, reach)
     start, room = np.zeros(len(queries) + 1, np.int64), 48 * len(queries) + 64
     while True:
         found, offsets = _room(room)
@@ -327,3 +121,73 @@ def _within(
         if start[q + 1] == len(found):
             return False
     return True
+
+
+def _scanned(
+    points: np.ndarray, queries: np.ndarray, box: np.ndarray, reach: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As `within`, where only the nearest image can be in reach. No box is zeros."""
+    start, room = np.zeros(len(queries) + 2, np.int64), 64 * len(queries)
+    columns = np.zeros((3, _BLOCK), np.float32)
+    while True:
+        pairs, (found, offsets) = np.empty((room, 2), np.int32), _room(room)
+        count = _scan(points, queries, box, reach, columns, pairs, start, found, offsets)
+        if count <= room:
+            return start[:-1], found[:count], offsets[:count]
+        room = count
+
+
+@helper
+def _squares(columns: np.ndarray, at: int, centre: Vector, box: np.ndarray, inverse: Vector) -> Any:
+    """From `centre` to the nearest image of so many points at once."""
+    x, y = add(load_wide(columns, at), -centre[0]), add(load_wide(columns, _BLOCK + at), -centre[1])
+    z = add(load_wide(columns, 2 * _BLOCK + at), -centre[2])
+    n = rounded(scaled(z, -inverse[2]))
+    x, y = add(x, scaled(n, box[2, 0])), add(y, scaled(n, box[2, 1]))
+    z, n = add(z, scaled(n, box[2, 2])), rounded(scaled(y, -inverse[1]))
+    x, y = add(x, scaled(n, box[1, 0])), add(y, scaled(n, box[1, 1]))
+    x = add(x, scaled(rounded(scaled(x, -inverse[0])), box[0, 0]))
+    return add(add(scaled(x, x), scaled(y, y)), scaled(z, z))
+
+
+@kernel
+def _scan(
+    points: np.ndarray,
+    queries: np.ndarray,
+    box: np.ndarray,
+    reach: float,
+    columns: np.ndarray,
+    pairs: np.ndarray,
+    start: np.ndarray,
+    found: np.ndarray,
+    offsets: np.ndarray,
+) -> int:
+    """List the pairs in reach and, if they fit, sort them by query. Returns how many there are."""
+    count = 0
+    inverse = (1 / box[0, 0], 1 / box[1, 1], 1 / box[2, 2]) if box[0, 0] else (0.0, 0.0, 0.0)
+    for block in range(0, len(points), _BLOCK):
+        size = min(_BLOCK, len(points) - block)
+        for p in range(size):
+            for axis in range(3):
+                put(columns, axis, p, _BLOCK, cell(points, block + p, axis, 3))
+        for q in range(len(queries)):
+            for p in range(0, size, WIDE):
+                squared = _squares(columns, p, vector_at(queries, q), box, inverse)
+                hits = at_most(squared, reach * reach) & ~(-1 << min(size - p, WIDE))
+                while hits:
+                    if count < len(pairs):
+                        pairs[count, 0], pairs[count, 1] = q, block + p + lowest_bit(hits)
+                    count, hits = count + 1, hits & hits - 1
+    if count > len(pairs):
+        return count
+    for pair in range(count):
+        start[pairs[pair, 0] + 2] += 1
+    for q in range(len(queries)):
+        start[q + 2] += start[q + 1]
+    for pair in range(count):
+        q, p = pairs[pair, 0], pairs[pair, 1]
+        slot, start[q + 1] = start[q + 1], start[q + 1] + 1
+        found[slot] = p
+        (x, y, z), (u, v, w) = vector_at(points, i64(p)), vector_at(queries, i64(q))
+        set_vector(offsets, slot, shortest(box, x - u, y - v, z - w))
+    return count

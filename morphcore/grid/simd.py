@@ -128,6 +128,14 @@ def total(typing: Any, lanes: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def rounded(typing: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _call(builder, "rint", lanes.vector, values[0])
+
+    return lanes(lanes), build
+
+
+@intrinsic
 def smallest(typing: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _call(builder, "vector.reduce.fmin", ir.FloatType(), values[0])

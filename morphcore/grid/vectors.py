@@ -41,6 +41,20 @@ def times(vector: Vector, matrix: np.ndarray) -> Vector:
 
 
 @helper
+def shortest(box: np.ndarray, x: float, y: float, z: float) -> Vector:
+    """The nearest image of a vector, in a box that may be zeros."""
+    if 0 < box[2, 2] < 2 * abs(z):
+        n = np.rint(z / box[2, 2])
+        x, y, z = x - n * box[2, 0], y - n * box[2, 1], z - n * box[2, 2]
+    if 0 < box[1, 1] < 2 * abs(y):
+        n = np.rint(y / box[1, 1])
+        x, y = x - n * box[1, 0], y - n * box[1, 1]
+    if 0 < box[0, 0] < 2 * abs(x):
+        x -= np.rint(x / box[0, 0]) * box[0, 0]
+    return x, y, z
+
+
+@helper
 def dot(one: Vector, other: Vector) -> float:
     return one[0] * other[0] + one[1] * other[1] + one[2] * other[2]
 

@@ -10,7 +10,7 @@ from morphcore.files.frame import Frame
 from morphcore.grid.jit import helper, i64, kernel, u32, u64
 from morphcore.grid.runs import Runs, find
 from morphcore.grid.threads import spread
-from morphcore.grid.vectors import as_points
+from morphcore.grid.vectors import as_points, shortest
 from morphcore.lipids.records import Lipids, Role
 
 
@@ -94,19 +94,6 @@ def directors(frame: Frame, lipids: Lipids) -> np.ndarray:
         cost=4 * len(tails.atoms),
     )  # fmt: skip
     return result
-
-
-@helper
-def shortest(box: np.ndarray, x: float, y: float, z: float) -> tuple[float, float, float]:
-    if 0 < box[2, 2] < 2 * abs(z):
-        n = np.rint(z / box[2, 2])
-        x, y, z = x - n * box[2, 0], y - n * box[2, 1], z - n * box[2, 2]
-    if 0 < box[1, 1] < 2 * abs(y):
-        n = np.rint(y / box[1, 1])
-        x, y = x - n * box[1, 0], y - n * box[1, 1]
-    if 0 < box[0, 0] < 2 * abs(x):
-        x -= np.rint(x / box[0, 0]) * box[0, 0]
-    return x, y, z
 
 
 @helper

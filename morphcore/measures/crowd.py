@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from morphcore.grid.jit import vectorised
+from morphcore.grid.simd import put
 from morphcore.grid.vectors import Vector, tangents, unit
 from morphcore.measures.curvature import Index
 
@@ -19,12 +20,9 @@ X, Y, Z, DX, DY, DZ, LENGTH, SAY, U, V, H, WEIGHT = range(12)
 #: Then which marker it is; and the near Voronoi sites of the lipid at hand, with their columns
 INDEX, SITE_X, SITE_Y, SITE_OF = range(12, 16)
 ROWS = 16
-_0, _1 = np.float32(0), np.float32(1)
+_0, _HALF, _1 = np.float32(0), np.float32(0.5), np.float32(1)
 #: Å²; the lipid itself is left out, so that one that sticks out does not read as a bump.
 _ITSELF = np.float32(0.01)
-#: 1, u, v, u² + v², u² - v² and uv, as coefficients of 1, u, v, u², v² and uv
-_TESTS = np.eye(6, dtype=np.float32)
-_TESTS[3:5, 3:5] = (1, 1), (1, -1)
 
 
 @vectorised
@@ -112,18 +110,33 @@ def normal_equations(crowd: np.ndarray, count: Index, sums: np.ndarray) -> None:
     Residuals are made orthogonal to x² + y², not to d²: heads stick out farther than they sink
     in, and through d² that skew would read as curvature.
     """
+    # The tests are 1, u, v, p = u² + v², m = u² - v² and q = uv. Each product is summed once.
+    w = wu = wv = wp = wm = wq = up = um = uq = vp = pp = pm = pq = mm = mq = _0
+    for n in range(count):
+        u, v, weight = crowd[U, n], crowd[V, n], crowd[WEIGHT, n]
+        p, m, q, a, b = u * u + v * v, u * u - v * v, u * v, weight * u, weight * v
+        c, d = weight * p, weight * m
+        w, wu, wv, wp, wm, wq = w + weight, wu + a, wv + b, wp + c, wm + d, wq + a * v
+        up, um, uq, vp = up + a * p, um + a * m, uq + a * q, vp + b * p
+        pp, pm, pq, mm, mq = pp + c * p, pm + c * m, pq + c * q, mm + d * m, mq + d * q
+    h0 = h1 = h2 = h3 = h4 = h5 = g0 = g1 = g2 = g3 = g4 = g5 = _0
+    for n in range(count):
+        u, v, h = crowd[U, n], crowd[V, n], crowd[WEIGHT, n] * crowd[H, n]
+        p, m, q, g = u * u + v * v, u * u - v * v, u * v, h * crowd[H, n]
+        h0, h1, h2, h3, h4, h5 = h0 + h, h1 + h * u, h2 + h * v, h3 + h * p, h4 + h * m, h5 + h * q
+        g0, g1, g2, g3, g4, g5 = g0 + g, g1 + g * u, g2 + g * v, g3 + g * p, g4 + g * m, g5 + g * q
+    uu, vv, vm, vq = _HALF * (wp + wm), _HALF * (wp - wm), uq + uq - vp, _HALF * (up - um)
+    rows = (
+        (w, wu, wv, wp + g0, wm, wq, h0, g0),
+        (wu, uu, wq, up + g1, um, uq, h1, g1),
+        (wv, wq, vv, vp + g2, vm, vq, h2, g2),
+        (wp, up, vp, pp + g3, pm, pq, h3, g3),
+        (wm, um, vm, pm + g4, mm, mq, h4, g4),
+        (wq, uq, vq, pq + g5, mq, _HALF * _HALF * (pp - mm), h5, g5),
+    )
     for row in range(6):
-        c0, cu, cv = _TESTS[row, 0], _TESTS[row, 1], _TESTS[row, 2]
-        cuu, cvv, cuv = _TESTS[row, 3], _TESTS[row, 4], _TESTS[row, 5]
-        s0 = su = sv = suu = svv = suv = sh = shh = _0
-        for n in range(count):
-            u, v, h = crowd[U, n], crowd[V, n], crowd[H, n]
-            w = crowd[WEIGHT, n] * (c0 + u * (cu + cuu * u + cuv * v) + v * (cv + cvv * v))
-            wu, wv, wh = w * u, w * v, w * h
-            s0, su, sv, sh = s0 + w, su + wu, sv + wv, sh + wh
-            suu, svv, suv, shh = suu + wu * u, svv + wv * v, suv + wu * v, shh + wh * h
-        for column, total in enumerate((s0, su, sv, suu + svv + shh, suu - svv, suv, sh, shh)):
-            sums[row, column] = total
+        for column in range(8):
+            put(sums, row, column, 8, rows[row][column])
 
 
 @vectorised

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from morphcore.grid.cells import Cells, bin_points, near
 from morphcore.grid.jit import kernel
-from morphcore.grid.neighbours import Cells, bin_points, near
 from morphcore.measures import patch
 from morphcore.measures.thickness import DIRECTORS_PER_BILAYER, across
 

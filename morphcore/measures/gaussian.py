@@ -12,9 +12,9 @@ import numpy as np
 from morphcore.grid.boundary import spread_labels
 from morphcore.grid.jit import kernel, u32, u64
 from morphcore.grid.runs import Runs, find
-from morphcore.grid.vectors import as_points, dot, times, unit, vector_at
+from morphcore.grid.vectors import as_points, dot, shortest, times, unit, vector_at
 from morphcore.leaflets.records import Segmentation
-from morphcore.lipids.anatomy import anatomy_of, shortest
+from morphcore.lipids.anatomy import anatomy_of
 from morphcore.lipids.records import Lipids
 from morphcore.measures.records import LipidGeometry
 from morphcore.shape.bending import Bending

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from morphcore.grid.cells import Cells, bin_points
 from morphcore.grid.jit import i64, kernel, u64
-from morphcore.grid.neighbours import Cells, bin_points
 from morphcore.grid.simd import choose, put
 from morphcore.grid.vectors import as_points, set_vector
 from morphcore.leaflets.records import Segmentation

@@ -6,8 +6,8 @@
 import numpy as np
 
 from morphcore.files.frame import Frame
+from morphcore.grid.cells import Cells, bin_points, near
 from morphcore.grid.jit import kernel
-from morphcore.grid.neighbours import Cells, bin_points, near
 from morphcore.grid.periodic import nearest_image
 from morphcore.grid.vectors import tangents, unit
 from morphcore.lipids.records import Lipids

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from morphcore.grid.cells import Cells, near
 from morphcore.grid.jit import helper, i64, kernel, subroutine, u32, u64
-from morphcore.grid.neighbours import Cells, near
 from morphcore.grid.simd import cell
 from morphcore.grid.threads import spread
 from morphcore.grid.vectors import Vector, tangents, vector_at

@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from morphcore.files.frame import Frame
+from morphcore.grid.cells import Cells, bin_points, near
 from morphcore.grid.jit import kernel
-from morphcore.grid.neighbours import Cells, bin_points, near, within
+from morphcore.grid.neighbours import within
 from morphcore.grid.periodic import nearest_image
 from morphcore.grid.threads import spread
 from morphcore.grid.vectors import as_points

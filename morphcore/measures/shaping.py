@@ -6,7 +6,7 @@ is another atom at another depth, and counts only as far as it happens to lie am
 
 import numpy as np
 
-from morphcore.grid.neighbours import Cells
+from morphcore.grid.cells import Cells
 from morphcore.measures import patch
 from morphcore.measures.markers import Markers
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from morphcore.grid.cells import Cells, bin_points, near
 from morphcore.grid.jit import helper, i64, kernel, u32
-from morphcore.grid.neighbours import Cells, bin_points, near
 from morphcore.grid.simd import choose
 from morphcore.grid.threads import spread
 from morphcore.grid.vectors import dot, unit, vector_at

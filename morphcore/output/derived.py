@@ -31,7 +31,8 @@ _IN_MEMORY = 2**13  # bytes of a table; the rest waits in a file without a name
 class Derived:
     """Takes each tracked frame as it comes, so that none is read again, and writes at the end.
 
-    `n_frames` is how many to expect. Pictures of proteins need the `source`.
+    `n_frames` is how many to expect. Pictures of proteins need the `source`. A `digest` that
+    is given gets every frame.
     """
 
     def __init__(
@@ -41,10 +42,11 @@ class Derived:
         n_frames: int = 1,
         source: System | None = None,
         with_pictures: bool = True,
+        digest: Digest | None = None,
     ) -> None:
         self._folder, self._timeline = folder, timeline
         self._source, self._with_pictures = source, with_pictures
-        self._digest = digest = Digest(timeline, None, by_type=True)
+        self._digest = digest = digest or Digest(timeline, None, by_type=True)
         listings = {name: make(timeline) for name, make in TABLES.items()}
         listings["averages"] = Listing(digest.means.columns, digest.add, digest.means.rows)
         self._listings = {name: one for name, one in listings.items() if one.of_frame}

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from morphcore.engine.digest import Digest
 from morphcore.engine.run import Run
 from morphcore.engine.stream import ALL_CORES, Machine
 from morphcore.errors import warn
@@ -57,7 +58,10 @@ def into_folder(
     structure = paths[0] if paths else None
     inputs = Inputs(structure, tuple(paths[1:]), len(source), scale, fitted=source.fitted)
     options = inputs, overwrite, resume, contents, asdict(source.selections), copy
-    derive = partial(Derived, n_frames=len(frames), source=source, with_pictures=pictures)
+    run.digest = digest = Digest(run.timeline, source.fitted, by_type=True)
+    derive = partial(
+        Derived, n_frames=len(frames), source=source, with_pictures=pictures, digest=digest
+    )
     repeatable = isinstance(source, Source) and source.from_files and run.is_standard
     plan = Plan(1 if found else len(frames), repeatable, machine.say, _PATIENCE)
     with Writer(folder, run.timeline, derive, *options, plan) as writer:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from morphcore.grid.boundary import Boundary
+from morphcore.grid.cells import Cells, bin_points, near
 from morphcore.grid.jit import kernel
-from morphcore.grid.neighbours import Cells, bin_points, near
 from morphcore.grid.threads import spread
 from morphcore.grid.vectors import tangents, unit
 from morphcore.lipids.records import Lipids

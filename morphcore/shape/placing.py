@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morphcore.grid.boundary import Boundary, spread_labels
+from morphcore.grid.boundary import Boundary, flood
 from morphcore.grid.jit import helper, i64, kernel, u32, u64
 from morphcore.grid.lattice import wrap_row
 from morphcore.grid.neighbours import beside
@@ -125,7 +125,7 @@ def _nearby_atoms(
         vertex = find(found.vertices, i, j, i64(cell(coordinates, p, 2, 3) + half))[1]
         if vertex >= 0:
             index[u64(vertex)] = p
-    spread_labels(found.neighbours, index, steps, queue)
+    flood(found.neighbours, index, steps, queue)
     if not len(seam):
         return
     for face in range(len(faces)):
@@ -133,7 +133,7 @@ def _nearby_atoms(
         if (one | other) >= 0 and _squared(points, one, points, other) > _SEAM**2:
             for corner in range(4):
                 seam[faces[face, corner]] = 0
-    spread_labels(found.neighbours, seam, steps, queue)
+    flood(found.neighbours, seam, steps, queue)
     for vertex in range(len(index)):
         index[vertex] = index[vertex] if seam[vertex] < 0 else -1
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from morphcore.grid import sets
+from morphcore.grid.cells import Cells, bin_points, near
 from morphcore.grid.jit import kernel
-from morphcore.grid.neighbours import Cells, bin_points, near
 from morphcore.grid.periodic import nearest_image
 from morphcore.grid.runs import lookup
 from morphcore.grid.threads import spread

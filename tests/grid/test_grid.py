@@ -172,6 +172,19 @@ def test_thread_count_changes_nothing():
     assert all(np.array_equal(*pair) for pair in zip(*results, strict=True))
 
 
+@pytest.mark.parametrize("box", [*BOXES[:2], None])
+@pytest.mark.parametrize("count", [0, 70, 3000])
+def test_a_few_queries_find_what_they_do_among_many(box, count):
+    rng = np.random.default_rng(7)
+    points, queries = rng.uniform(-40, 80, (count, 3)), rng.uniform(-40, 80, (200, 3))
+    few, many = (neighbours.within(points, queries[:n], box, 15.0) for n in (20, 200))
+    assert np.array_equal(few[0], many[0][:21]) and (count < 3000 or few[0][-1] > 100)
+    for first, stop in itertools.pairwise(few[0]):
+        order = first + many[1][first:stop].argsort()
+        assert np.array_equal(few[1][first:stop], many[1][order])
+        assert np.allclose(few[2][first:stop], many[2][order], atol=1e-4)
+
+
 @pytest.mark.parametrize("box", [*BOXES, None])
 def test_neighbour_searches_equal_brute_force(box):
     rng = np.random.default_rng(6)
