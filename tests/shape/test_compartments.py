@@ -184,15 +184,17 @@ def test_identities_last_through_a_pore_in_every_front_end(filled, tmp_path):
         (["public/vesicle.gro"], [(3, None), (0, 1)]),
         (["public/tube.pdb"], [(3, None), (1, 1)]),
         (["public/fusion_pore.gro"], [(3, None), (2, 1)]),
-        (["simulated/stalks.gro"], [(2, None), (2, None)]),
+        (["simulated/stalks.gro", "simulated/stalks.xtc"], [(2, None), (2, None)]),
         # No pore, so its ten proteins must seal it; the peer knows no proteins.
         (["public/wave_proteins.gro"], [(2, None)]),
     ],
 )
 def test_trees_are_those_of_mdvcontainment(files, expected):
-    """Its release 2.0.0 on the tail beads, at 0.5 nm with closing."""
-    result = analysed_frame(Source.open(*map(reference_file, files)))
-    assert [(one.rank, one.inside) for one in result.compartments] == expected
+    """Its release 2.0.0 on the tail beads, at 0.4 nm with closing, in every frame."""
+    source = Source.open(*map(reference_file, files))
+    for index in range(len(source)):
+        found = analysed_frame(source, index).compartments
+        assert [(one.rank, one.inside) for one in found] == expected
 
 
 @pytest.mark.parametrize(("radius", "gap", "spans"), [(12, 0, True), (12, 6, False), (0, 0, False)])
