@@ -362,3 +362,12 @@ def test_the_contents_of_a_compartment_of_a_folder(shown, tmp_path):
     assert page.scene["beads"][-1]["name"] == "contents"
     widget.compartment = 7
     assert "it has 1, 2" in status(widget)
+
+
+def test_a_surface_that_a_folder_left_out_is_drawn_all_the_same(shown):
+    meshes = []
+    for every in (1, 3):
+        options = {"stop": 50, "step": 10, "surface_every": every, "plots": False}
+        _, page = shown(morphcore.analyze(*morphcore.example("pore"), **options), frame=40)
+        meshes.append(page.scene["meshes"][0]["positions"])
+    np.testing.assert_allclose(*meshes, atol=0.2)
