@@ -75,7 +75,10 @@ def tracked_leaflets(source):
 
 def medians(one_round):
     """A shared machine changes speed, so each ratio is taken within a round."""
-    rounds = [one_round() for _ in range(ROUNDS)]
+    rounds = []
+    for number in range(1, ROUNDS + 1):
+        rounds.append(one_round())
+        print(f"Round {number}:", *(f"{v:.3g}" for v in rounds[-1].values()), file=sys.stderr)
     return {row: statistics.median(found[row] for found in rounds) for row in rounds[0]}
 
 
