@@ -23,6 +23,8 @@ MOST_LEAFLETS, MOST_DEFECTS = 8, 3
 LEAST_SHARE = 0.02  # of the lipids, for a leaflet to be named
 LEAST_RADIUS = 0.2  # of the first defect's, for another to be named
 FRONT = 3.0  # how much more a head's nearness to the eye counts than its being to the right
+_OUTWARD = np.indices((5, 5, 5)).reshape(3, -1).T - 2.0
+_AT_ONCE = 4096  # points; each takes a kilobyte while it is tried in all directions
 
 
 class Name(NamedTuple):
@@ -54,10 +56,7 @@ class Layout:
         legends: int,
     ) -> Self:
         """Fit `points`, with `margin` Å round them, a `column` of so many letters, and a `row`."""
-        seen = points @ axes.T
-        # The points that are furthest in some direction bound the rest, in perspective too.
-        outward = np.indices((5, 5, 5)).reshape(3, -1) - 2.0
-        seen = seen[np.unique((outward.T @ seen.T).argmax(axis=1))]
+        seen = _outermost(points @ axes.T)
         seen = np.vstack([seen + margin * np.array([x, y, 0]) for x in (-1, 1) for y in (-1, 1)])
         low, high = seen.min(axis=0), seen.max(axis=0)
         beside, above = (column * LETTER + GAP + 0.6) * bool(column), (GAP + 1.4) * row
@@ -97,6 +96,14 @@ class Layout:
         depth = self.high[2]  # in front of everything, so that nothing hides the text
         position, end = (_point(np.array([*at, depth]) @ self.axes) for at in (middle, edge))
         return Label(name.text, position, name.colour, _point(name.anchor), end)
+
+
+def _outermost(points: np.ndarray) -> np.ndarray:
+    """Those that are furthest in some direction. They bound the rest, in perspective too."""
+    if len(points) > _AT_ONCE:
+        starts = range(0, len(points), _AT_ONCE)
+        return _outermost(np.vstack([_outermost(points[at : at + _AT_ONCE]) for at in starts]))
+    return points[np.unique((_OUTWARD @ points.T).argmax(axis=1))]
 
 
 def _point(vector: np.ndarray) -> Point:

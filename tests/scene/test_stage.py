@@ -14,6 +14,7 @@ from morphcore.grid.periodic import nearest_image
 from morphcore.lipids.source import Source
 from morphcore.scene import colours, labels
 from morphcore.scene.build import Composer
+from morphcore.scene.labels import Layout
 from morphcore.scene.style import Style
 from tests import builders
 from tests.scene.test_scene import DEFAULTS, enclosed, scene_of, tracked
@@ -219,3 +220,14 @@ def test_what_turns_and_drifts_with_a_protein_stays_in_the_average(window):
     apart = np.linalg.norm(points[:, :2] - (90, 60), axis=1)
     far = (apart > 22) & (np.linalg.norm(points[:, :2] - 60, axis=1) > 22)
     assert values[apart < 6].min() > 0.013 and np.abs(values[far]).max() < 0.001
+
+
+@pytest.mark.parametrize("count", [10, 4097, 600_000])
+def test_the_camera_frames_every_point_however_many_there_are(count):
+    points = np.random.default_rng(0).normal(size=(count, 3)) * (90, 40, 10)
+    points[-1] = 700, 0, 0
+    layout = Layout.of(np.eye(3), np.ones(3), points, 0, column=0, row=False, legends=0)
+    assert np.array_equal([layout.low, layout.high], [points.min(axis=0), points.max(axis=0)])
+    for direction in ((1, 1, 1), (-2, 1, 0), (0, -1, 2)):
+        furthest = ((layout.view.seen + layout.view.centre) @ direction).max()
+        assert furthest >= (points @ direction).max() - 1e-9
