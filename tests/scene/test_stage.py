@@ -14,7 +14,6 @@ from morphcore.grid.periodic import nearest_image
 from morphcore.lipids.source import Source
 from morphcore.scene import colours, labels
 from morphcore.scene.build import Composer
-from morphcore.scene.labels import Layout
 from morphcore.scene.style import Style
 from tests import builders
 from tests.scene.test_scene import DEFAULTS, enclosed, scene_of, tracked
@@ -226,7 +225,7 @@ def test_what_turns_and_drifts_with_a_protein_stays_in_the_average(window):
 def test_the_camera_frames_every_point_however_many_there_are(count):
     points = np.random.default_rng(0).normal(size=(count, 3)) * (90, 40, 10)
     points[-1] = 700, 0, 0
-    layout = Layout.of(np.eye(3), np.ones(3), points, 0, column=0, row=False, legends=0)
+    layout = labels.Layout.of(np.eye(3), np.ones(3), points, 0, column=0, row=False, legends=0)
     assert np.array_equal([layout.low, layout.high], [points.min(axis=0), points.max(axis=0)])
     for direction in ((1, 1, 1), (-2, 1, 0), (0, -1, 2)):
         furthest = ((layout.view.seen + layout.view.centre) @ direction).max()
