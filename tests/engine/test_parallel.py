@@ -143,6 +143,7 @@ def test_memory_grows_only_by_the_summaries(source):
         ):
             timeline.add(result)
         gc.collect()
+        sys._clear_type_cache()  # it keeps up to 4,096 of the names that numba looks up
         # Only our own allocations: a cluster of an earlier test may still be at work.
         ours = tracemalloc.take_snapshot().filter_traces([tracemalloc.Filter(True, "*morphcore*")])
         used.append(sum(trace.size for trace in ours.traces))
