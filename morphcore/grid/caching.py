@@ -11,6 +11,7 @@ from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from morphcore.errors import MorphWarning
@@ -53,6 +54,14 @@ class KernelCache(FunctionCache):
         super().__init__(function)
         stamp = (self._impl.locator.get_source_stamp(), *stamps)
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import all that it can compile, and scipy, which is a quarter of a
+        short run. Finished code needs only its runtime; compiling does the rest for itself."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:

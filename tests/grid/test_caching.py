@@ -2,6 +2,8 @@
 
 import errno
 import importlib.util
+import os
+import subprocess
 import sys
 import threading
 from pathlib import Path
@@ -89,3 +91,14 @@ def test_a_kernel_that_another_is_compiling_is_waited_for(fresh, tmp_path):
     other.start()
     assert was_loaded(kernel)
     other.join()
+
+
+def test_loading_a_kernel_leaves_the_compiler_asleep_until_it_is_needed(fresh, tmp_path):
+    assert not was_loaded(fresh())
+    script = (
+        "import sys; from doubling import scaled\n"
+        "for x in 21, 0.5: print(scaled(x), 'numba.np.arraymath' in sys.modules)"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": numba.config.CACHE_DIR}
+    said = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
+    assert said.split() == [b"42", b"False", b"1.0", b"True"]
