@@ -10,12 +10,11 @@ import threading
 import uuid
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import CancelledError, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import partial
 from itertools import islice
 from pathlib import Path
 from types import ModuleType
@@ -48,6 +47,8 @@ _UNGUARDED = (
 _JOB, _STARTED = "job", "started"  # files in the folder that a pool's results pass through
 
 Analyse = Callable[[Frame, Lipids, Parameters, Sequence[str]], Any]
+#: Those of a task's frames that need no surface, asked when the task is handed out
+Undrawn = Callable[[Sequence[int]], Collection[int]]
 _Batch = tuple[list[FrameResult], list[str]]  # and the warnings for the user
 _opened = threading.local()
 _reading, _hiding = threading.Lock(), threading.Lock()
@@ -90,7 +91,13 @@ class Job:
         return (frames[start : start + size] for start in range(0, len(frames), size))
 
 
-def on_processes(job: Job, frames: Sequence[int], workers: int) -> Iterator[FrameResult]:
+def without_surface(parts: Sequence[str]) -> list[str]:
+    return [part for part in parts if part != "surface"]
+
+
+def on_processes(
+    job: Job, frames: Sequence[int], workers: int, undrawn: Undrawn = lambda _: ()
+) -> Iterator[FrameResult]:
     """Results in order from local processes, which are started again if one dies."""
     # The first frame compiles here, once, and not in every worker.
     yield from _delivered(_analyse(job, frames[:1]))
@@ -102,7 +109,7 @@ def on_processes(job: Job, frames: Sequence[int], workers: int) -> Iterator[Fram
     deaths = 0
     while deaths <= _RESTARTS:
         try:
-            with _pool(job, workers) as submit:
+            with _pool(job, workers, undrawn) as submit:
                 tasks = job.tasks(frames[done:], workers)
                 for task, path in _in_order(submit, tasks, lambda: 2 * workers):
                     batch = pickle.loads(path.read_bytes())
@@ -117,7 +124,7 @@ def on_processes(job: Job, frames: Sequence[int], workers: int) -> Iterator[Fram
 
 
 @contextmanager
-def _pool(job: Job, workers: int) -> Iterator[Callable[[Sequence[int]], Any]]:
+def _pool(job: Job, workers: int, undrawn: Undrawn) -> Iterator[Callable[[Sequence[int]], Any]]:
     """What hands frames to new processes, and gives the future path of their results."""
     pickled = pickle.dumps(job, pickle.HIGHEST_PROTOCOL)
     needs_script = b"__main__" in pickled  # for a transformation that it defines, say
@@ -131,7 +138,7 @@ def _pool(job: Job, workers: int) -> Iterator[Callable[[Sequence[int]], Any]]:
 
         def submit(frames: Sequence[int]) -> Any:
             with nullcontext() if needs_script else _script_hidden():
-                return pool.submit(_analyse_into, spool, frames)
+                return pool.submit(_analyse_into, spool, frames, undrawn(frames))
 
         try:
             yield submit
@@ -161,7 +168,9 @@ def stop_if_starting() -> None:
         raise SystemExit(f"morphcore: {_UNGUARDED}")
 
 
-def on_dask(job: Job, frames: Sequence[int], scheduler: Any) -> Iterator[FrameResult]:
+def on_dask(
+    job: Job, frames: Sequence[int], scheduler: Any, undrawn: Undrawn = lambda _: ()
+) -> Iterator[FrameResult]:
     """Results in order from a cluster, whose scheduler gives a dead worker's frames to another."""
     with connected(scheduler) as client:
         from distributed import KilledWorker
@@ -172,9 +181,12 @@ def on_dask(job: Job, frames: Sequence[int], scheduler: Any) -> Iterator[FrameRe
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             shared = client.submit(pickle.loads, pickle.dumps(job), key=f"morphcore-{job.name}")
+
+        def submit(frames: Sequence[int]) -> Any:
+            return client.submit(_analyse, shared, frames, undrawn(frames), pure=False)
+
         done = 0
         try:
-            submit = partial(client.submit, _analyse, shared, pure=False)
             tasks = job.tasks(frames, cluster_threads(client))
             for task, batch in _in_order(submit, tasks, lambda: 3 * cluster_threads(client)):
                 yield from _delivered(batch)
@@ -252,14 +264,15 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _analyse_into(folder: str, frames: Sequence[int]) -> Path:
+def _analyse_into(folder: str, frames: Sequence[int], undrawn: Collection[int]) -> Path:
     # A worker killed halfway through a long message would leave the pool waiting for the rest.
     path = Path(folder, uuid.uuid4().hex)
-    path.write_bytes(pickle.dumps(_analyse(_opened.adopted, frames), pickle.HIGHEST_PROTOCOL))
+    batch = _analyse(_opened.adopted, frames, undrawn)
+    path.write_bytes(pickle.dumps(batch, pickle.HIGHEST_PROTOCOL))
     return path
 
 
-def _analyse(job: Job, frames: Sequence[int]) -> _Batch:
+def _analyse(job: Job, frames: Sequence[int], undrawn: Collection[int] = ()) -> _Batch:
     if job.version != __version__:
         raise MorphError(f"A worker has morphcore {__version__}; install {job.version} there.")
     results, messages = [], []
@@ -278,8 +291,9 @@ def _analyse(job: Job, frames: Sequence[int]) -> _Batch:
                     f"A worker cannot open the input ({error}); all must see the same paths."
                 ) from error
         messages += [str(w.message) for w in caught if issubclass(w.category, MorphWarning)]
+        parts = without_surface(job.parts) if index in undrawn else job.parts
         with using(job.threads):
-            results.append(job.analyse(frame, source.lipids, job.parameters, job.parts))
+            results.append(job.analyse(frame, source.lipids, job.parameters, parts))
     return results, messages
 
 

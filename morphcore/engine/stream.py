@@ -79,9 +79,10 @@ def stream(
     else:
         job = cluster.Job.of(source, parameters, parts, analyse, machine.threads or 1)
         if machine.scheduler is None:
-            found = cluster.on_processes(job, frames, machine.workers)
+            start = partial(cluster.on_processes, job, frames, machine.workers)
         else:
-            found = cluster.on_dask(job, frames, machine.scheduler)
+            start = partial(cluster.on_dask, job, frames, machine.scheduler)
+        found = _drawing_some(start, source, frames, job, drawn) if drawn else start()
     done = 0
     machine.progress(done, len(frames))
     with closing(found):  # type: ignore[type-var]
@@ -90,6 +91,31 @@ def stream(
             machine.progress(done, len(frames))
     if not done:
         raise MorphError("No frame could be read; check the trajectory.")
+
+
+def _drawing_some(
+    start: Callable[[cluster.Undrawn], Iterator[FrameResult]],
+    source: System,
+    frames: Sequence[int],
+    job: cluster.Job,
+    drawn: Drawn,
+) -> Iterator[FrameResult]:
+    """Workers learn ahead of time which frames need no surface. An unreadable frame moves the
+    later ones up, so one that was under way may need its surface after all, and is done again."""
+    asked = {index: place for place, index in enumerate(frames)}
+    bare, skipped = set[int](), 0
+
+    def undrawn(task: Sequence[int]) -> list[int]:
+        bare.update(chosen := [index for index in task if not drawn(asked[index] - skipped)])
+        return chosen
+
+    with closing(start(undrawn)) as found:  # type: ignore[type-var]
+        for place, result in enumerate(found):
+            skipped = asked[result.index] - place
+            if result.index in bare and drawn(place):
+                frame = source.frame(result.index)
+                result = job.analyse(frame, source.lipids, job.parameters, job.parts)
+            yield result
 
 
 def _on_threads(
@@ -103,9 +129,7 @@ def _on_threads(
 ) -> Iterator[FrameResult]:
     """The calling thread reads ahead, and analyses when it has time."""
     shared = len(frames) < threads or len(source.lipids.role) >= _LARGE_FRAME
-    each = threads if shared else 1
-
-    bare = [part for part in parts if part != "surface"]
+    each, bare = threads if shared else 1, cluster.without_surface(parts)
 
     def work(place: int, frame: Frame) -> FrameResult:
         with using(each):

@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import tracemalloc
+import warnings
 
 import MDAnalysis as mda
 import numpy as np
@@ -132,6 +133,21 @@ def test_bad_frames_are_skipped_with_a_warning(how):
             r.index for r in stream(source, range(5), Parameters(), machine=Machine(**how))
         ] == [0, 2, 4]
     assert len(caught) == 2
+
+
+@pytest.mark.parametrize("bad", [[], [0, 7, 30]])
+@pytest.mark.parametrize("where", ["threads", "workers", "scheduler"])
+def test_only_the_surfaces_that_are_wanted_are_made(request, where, bad):
+    frames = np.tile(builders.bilayer(side=6), (120, 1, 1))
+    frames[bad, 5] = np.nan
+    source = Source.from_atoms(builders.universe(frames, (48, 48, 100)))
+    machine = Machine(**{where: request.getfixturevalue("client") if where == "scheduler" else 2})
+    with warnings.catch_warnings(action="ignore", category=MorphWarning):
+        found = stream(source, range(120), Parameters(), machine=machine, drawn=lambda n: not n % 4)
+        made = {place for place, result in enumerate(found) if result.surface is not None}
+    wanted = set(range(0, 120 - len(bad), 4))
+    # Workers that are ahead of a bad frame draw the wrong ones, until they hear of it.
+    assert made >= wanted and max(made - wanted, default=0) < (90 if bad else 1)
 
 
 def test_memory_grows_only_by_the_summaries(source):
