@@ -188,9 +188,11 @@ class Composer:
 
 def with_cartoon(scene: Scene, cast: balls.Cast) -> Scene:
     """For a viewer that draws no protein itself: a cartoon in place of its atoms, if it has one."""
+    if not len(cast.backbone):
+        return scene
     from morphcore.scene.cartoon import cartoon_mesh  # slow to import
 
-    for group in scene.balls if len(cast.backbone) else ():
+    for group in scene.balls:
         if group.name == "protein" and (cartoon := cartoon_mesh(group.positions[cast.backbone])):
             others = tuple(other for other in scene.balls if other is not group)
             return replace(scene, meshes=(*scene.meshes, cartoon), balls=others)
