@@ -14,16 +14,18 @@ import time
 import warnings
 from functools import partial
 
-ROUNDS = 3
+ROUNDS, SECONDS = 5, 3
 LINKERS, CUTOFF = "name GL1 GL2 ROH", 12.0
 
 
 def cpu_ms(run, frames):
-    """For one frame, after a first run that loads what it needs; and what `run` gives."""
+    """For one frame, after a first run that loads what it needs; and what `run` gives. Both tools
+    are timed for seconds, since the machine's speed changes from one to the next."""
     run(frames[:1])
-    start = time.process_time()
-    found = run(frames)
-    return 1e3 * (time.process_time() - start) / len(frames), found
+    start, count = time.process_time(), 0
+    while (spent := time.process_time() - start) < SECONDS:
+        found, count = run(frames), count + len(frames)
+    return 1e3 * spent / count, found
 
 
 def over(analysis, frames):
