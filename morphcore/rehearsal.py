@@ -99,6 +99,7 @@ def _domains() -> None:
     state = np.full(len(labels), domains.ORDERED, np.int8)
     piece = domains.without_specks(state, borders, labels)
     packing.hexagonal_packing(*_pore(), piece * (state == domains.ORDERED))
+    domains.boundaries(state, borders)
 
 
 def _other_systems() -> None:

@@ -29,8 +29,9 @@ def tally(
     if parameters.neighbour_cutoff:
         atoms = _linkers(lipids) if atoms is None else atoms
         points, owner = frame.positions.take(atoms, axis=0), lipids.lipid_of_atom.take(atoms)
+        first = np.append(0, np.bincount(owner, minlength=len(labels)).cumsum())
         start, found, _ = within(points, points, frame.box, parameters.neighbour_cutoff)
-        start, others = start[np.searchsorted(owner, np.arange(len(labels) + 1))], owner.take(found)
+        start, others = start.take(first), owner.take(found)
     else:
         assert isinstance(result.geometry, BorderedGeometry)
         touching = result.geometry.borders.lipid

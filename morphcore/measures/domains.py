@@ -9,8 +9,8 @@ out because they lean together in any fluid.
 import numpy as np
 
 from morphcore.files.frame import Frame
-from morphcore.grid.jit import helper, i64, kernel, u32
-from morphcore.grid.simd import cell
+from morphcore.grid.jit import helper, i64, kernel, subroutine, u32
+from morphcore.grid.simd import cell, choose
 from morphcore.lipids.records import Lipids
 from morphcore.measures import order
 from morphcore.measures.borders import MOST
@@ -44,24 +44,23 @@ def measure(
         return state
     assert result.leaflets and isinstance(result.geometry, BorderedGeometry)
     labels, borders = result.leaflets.labels, result.geometry.borders
-    flat, own = np.zeros(len(labels), bool), _axis_order(frame, lipids, result, parameters)
-    _keep_flat(borders.lipid, result.geometry.normal, flat, own)
-    smooth, sums = np.empty(len(own)), np.zeros((labels.max() + 1, _BINS, 3))
-    met, queue = np.full((2, len(own) + 1), -1, np.int32)
+    flat, own = np.zeros(len(labels), bool), np.zeros((len(labels) + 1, 2))
+    axis_order = _axis_order(frame, lipids, result, parameters)
+    _keep_flat(borders.lipid, result.geometry.normal, axis_order, flat, own)
+    smooth, sums = np.empty(len(labels)), np.zeros((labels.max() + 1, _BINS, 3))
+    met, queue = np.full((2, len(own)), -1, np.int32)
     _surroundings(borders.lipid, own, labels, met, queue, smooth, sums)
-    level = thresholds(sums, parameters.domain_contrast)[labels]
-    if np.isnan(level).all():
+    levels = thresholds(sums, parameters.domain_contrast)
+    if np.isnan(levels).all():
         return state
 
+    level = levels.take(labels)
     state[flat & (smooth <= level)], state[flat & (smooth > level)] = DISORDERED, ORDERED
     piece = without_specks(state, borders, labels)
     if piece.any():
         packing = hexagonal_packing(frame, lipids, piece * (state == ORDERED))
-        state[(state == ORDERED) & (packing[piece] > _CRYSTALLINE)] = GEL
-        beyond = np.append(state, NONE)[borders.lipid]
-        edge = (borders.length * ((beyond != NONE) & (beyond != state[:, None]))).sum(axis=1)
-        result.tallies["domain"] = piece
-        result.tallies["domain_edge"] = (_SMOOTH_SHARE * edge * (piece > 0)).astype(np.float32)
+        state[(state == ORDERED) & (packing > _CRYSTALLINE).take(piece)] = GEL
+        result.tallies.update(domain=piece, domain_edge=boundaries(state, borders))
     return state
 
 
@@ -74,7 +73,7 @@ def _axis_order(
     values, forms = result.measures["order"], lipids.chains.forms
     if parameters.order_normal != "local":
         values = order.against(result.geometry.normal, frame, lipids, result.leaflets.labels)[0]
-    return values * np.where(forms.to_axis, forms.to_axis, np.nan)[forms.of_lipid]
+    return values * np.where(forms.to_axis, forms.to_axis, np.nan).take(forms.of_lipid)
 
 
 def thresholds(sums: np.ndarray, least_contrast: float) -> np.ndarray:
@@ -83,44 +82,39 @@ def thresholds(sums: np.ndarray, least_contrast: float) -> np.ndarray:
     `sums` are the count, sum and sum of squares of the lipids' own order, by leaflet and by the
     order of their surroundings. Of the cuts with enough contrast, the most significant is taken.
     """
-    below = sums.cumsum(axis=1)
-    whole = below[:, -1:]
-    above = whole - below
-    few, many = np.maximum(below[..., 0], 1), np.maximum(above[..., 0], 1)
-    low, high = below[..., 1] / few, above[..., 1] / many
-    scatter = (whole[..., 2] - few * low**2 - many * high**2) / (few + many)
-    significance = (high - low) / np.sqrt(np.maximum(scatter, 1e-12) * (1 / few + 1 / many))
-    significance *= (high - low >= least_contrast) & (np.minimum(few, many) >= _FEWEST)
-    best = np.arange(len(sums)), significance.argmax(axis=1)
-    least = _ABOVE_CHANCE * np.sqrt(2 * np.log(few + many))
-    return np.where(significance[best] > least[best], (low[best] + high[best]) / 2, np.nan)
+    levels = np.full(len(sums), np.nan)
+    _best_cuts(sums, float(least_contrast), levels)
+    return levels
 
 
 def without_specks(state: np.ndarray, borders: Borders, labels: np.ndarray) -> np.ndarray:
     """The connected piece of each lipid, from 1. In `state`, pieces too small for a domain join
     what is around them, and a leaflet that is left with one phase has none."""
-    root = np.empty(len(state), np.int32)
-    for flipped in ((NONE, ORDERED, DISORDERED), (NONE, NONE, NONE)):
-        _connect(borders.lipid, state, root)
-        small = np.bincount(root)[root] < _FEWEST
-        state[small] = np.take(flipped, state[small])
-    present = np.zeros((labels.max() + 1, 3), bool)
-    present[labels, state] = True
-    state *= (present[:, DISORDERED] & present[:, ORDERED])[labels]
-    first = (root == np.arange(len(root))) & (state != NONE)
-    return np.cumsum(first, dtype=np.int32)[root] * (state != NONE)
+    root, piece = np.empty((2, len(state)), np.int32)
+    _pieces(borders.lipid, labels, state, root, np.zeros((labels.max() + 1, 3), bool), piece)
+    return piece
+
+
+def boundaries(state: np.ndarray, borders: Borders) -> np.ndarray:
+    """Å of each lipid's cell that border on a domain in another state."""
+    lengths = np.zeros(len(state), np.float32)
+    _boundaries(state, borders, lengths)
+    return lengths
 
 
 @kernel
-def _keep_flat(touching: np.ndarray, normal: np.ndarray, flat: np.ndarray, own: np.ndarray) -> None:
-    """Fill in `flat`, and blank `own` elsewhere."""
-    for lipid in range(len(own)):
+def _keep_flat(
+    touching: np.ndarray, normal: np.ndarray, values: np.ndarray, flat: np.ndarray, own: np.ndarray
+) -> None:
+    """Fill in `flat`, and give each such lipid that has a value that value and a 1 in `own`."""
+    for lipid in range(len(values)):
         flat[lipid] = touching[lipid, 0] >= 0
         for other in touching[lipid]:
             if other >= 0:
                 a, b = normal[lipid], normal[other]
                 flat[lipid] &= a[0] * b[0] + a[1] * b[1] + a[2] * b[2] > _FLAT
-        own[lipid] = own[lipid] if flat[lipid] else np.nan
+        if flat[lipid] and not np.isnan(values[lipid]):
+            own[lipid, 0], own[lipid, 1] = values[lipid], 1
 
 
 @kernel
@@ -135,32 +129,53 @@ def _surroundings(
 ) -> None:
     """Walk three steps out from each lipid. `smooth` gets the weighted mean of `own` within two,
     and `sums`, those of `thresholds`, go by the mean at two and three."""
-    for lipid in range(len(own)):
-        met[lipid], met[-1], queue[0], first, last = lipid, lipid, lipid, 0, 1
-        near = near_weight = far = far_count = 0.0
-        for step in range(4):
-            total = count = 0.0
-            for n in range(first, last):
-                value = own[u32(queue[n])]
-                total, count = total + (value if value == value else 0.0), count + (value == value)
-            near, near_weight = near + _SAY[step] * total, near_weight + _SAY[step] * count
-            far, far_count = far + total * (step > 1), far_count + count * (step > 1)
-            ring, first = range(first, last if step < 3 else first), last
+    nobody = u32(len(labels))  # a last row of zeros, for empty slots and lipids that were met
+    for lipid in range(len(labels)):
+        met[lipid], met[nobody], queue[0], first, last = lipid, lipid, lipid, 0, 1
+        value, known = own[lipid, 0], own[lipid, 1]
+        near, near_weight, far, far_count = _SAY[0] * value, _SAY[0] * known, 0.0, 0.0
+        for step in range(1, 4):
+            ring, first, total, count = range(first, last), last, 0.0, 0.0
             for n in ring:
                 here = queue[u32(n)]
-                # Nearly all have under eight neighbours. An empty slot reads the last of `met`.
+                # Nearly all have under eight neighbours.
                 for slot in range(MOST if cell(touching, here, _USUAL, MOST) >= 0 else _USUAL):
-                    other = cell(touching, here, slot, MOST)
-                    at = u32(min(u32(other), u32(len(own))))
-                    queue[u32(last)] = other
-                    last += met[at] != lipid
-                    met[at] = lipid
+                    other = u32(min(u32(cell(touching, here, slot, MOST)), nobody))
+                    new, met[other] = met[other] != lipid, lipid
+                    if step < 3:
+                        queue[u32(last)], last = other, last + new
+                    other = choose(new, other, nobody)
+                    total, count = total + cell(own, other, 0, 2), count + cell(own, other, 1, 2)
+            near, near_weight = near + _SAY[step] * total, near_weight + _SAY[step] * count
+            far, far_count = far + total * (step > 1), far_count + count * (step > 1)
         smooth[lipid] = near / near_weight if near_weight else np.nan
-        if far_count and not np.isnan(own[lipid]):
+        if far_count and known:
             row = sums[
                 labels[lipid], min(max(int((far / far_count - _LOWEST) / _BIN), 0), _BINS - 1)
             ]
-            row[0], row[1], row[2] = row[0] + 1, row[1] + own[lipid], row[2] + own[lipid] ** 2
+            row[0], row[1], row[2] = row[0] + 1, row[1] + value, row[2] + value**2
+
+
+@kernel
+def _best_cuts(sums: np.ndarray, least_contrast: float, levels: np.ndarray) -> None:
+    for leaflet in range(len(sums)):
+        bins, count, total, squares = sums[leaflet], 0.0, 0.0, 0.0
+        for cut in range(len(bins)):
+            count, total, squares = (
+                count + bins[cut, 0],
+                total + bins[cut, 1],
+                squares + bins[cut, 2],
+            )
+        best, few, below = _ABOVE_CHANCE * np.sqrt(2 * np.log(max(count, 1.0))), 0.0, 0.0
+        for cut in range(len(bins)):
+            few, below = few + bins[cut, 0], below + bins[cut, 1]
+            many = count - few
+            low, high = below / few, (total - below) / many
+            if min(few, many) >= _FEWEST and high - low >= least_contrast:
+                scatter = max((squares - few * low**2 - many * high**2) / count, 1e-12)
+                significance = (high - low) / np.sqrt(scatter * (1 / few + 1 / many))
+                if significance > best:
+                    best, levels[leaflet] = significance, (low + high) / 2
 
 
 @helper
@@ -171,7 +186,7 @@ def _root(root: np.ndarray, lipid: int) -> int:
     return lipid
 
 
-@kernel
+@subroutine
 def _connect(touching: np.ndarray, state: np.ndarray, root: np.ndarray) -> None:
     """Give each lipid the first of those that it reaches through lipids of its own state."""
     for lipid in range(len(root)):
@@ -183,3 +198,42 @@ def _connect(touching: np.ndarray, state: np.ndarray, root: np.ndarray) -> None:
                 root[max(a, b)] = min(a, b)
     for lipid in range(len(root)):
         root[lipid] = root[root[lipid]]
+
+
+@kernel
+def _pieces(
+    touching: np.ndarray,
+    labels: np.ndarray,
+    state: np.ndarray,
+    root: np.ndarray,
+    present: np.ndarray,
+    piece: np.ndarray,
+) -> None:
+    """Small pieces first take the other state, and those that are still small then take none."""
+    for turn in range(2):
+        _connect(touching, state, root)
+        sizes = piece
+        for lipid in range(len(state)):  # a root comes before its lipids
+            sizes[lipid] = 0
+            sizes[root[lipid]] += 1
+        for lipid in range(len(state)):
+            if sizes[root[lipid]] < _FEWEST and state[lipid] != NONE:
+                state[lipid] = NONE if turn else DISORDERED + ORDERED - state[lipid]
+    for lipid in range(len(state)):
+        present[labels[lipid], state[lipid]] = True
+    count = 0
+    for lipid in range(len(state)):
+        if not (present[labels[lipid], DISORDERED] and present[labels[lipid], ORDERED]):
+            state[lipid] = NONE
+        if root[lipid] == lipid and state[lipid] != NONE:
+            piece[lipid] = count = count + 1
+        piece[lipid] = piece[root[lipid]] if state[lipid] != NONE else 0
+
+
+@kernel
+def _boundaries(state: np.ndarray, borders: Borders, lengths: np.ndarray) -> None:
+    for lipid in range(len(state)):
+        for slot in range(MOST if state[lipid] != NONE else 0):
+            other = borders.lipid[lipid, slot]
+            if other >= 0 and state[other] != NONE and state[other] != state[lipid]:
+                lengths[lipid] += _SMOOTH_SHARE * borders.length[lipid, slot]

@@ -3,14 +3,17 @@
 ψ6 of a chain is |Σ exp(6iφ)| / 6 over the directions φ, across its axis, of the chains beside it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from morphcore.files.frame import Frame
 from morphcore.grid.cells import Cells, bin_points, near
-from morphcore.grid.jit import kernel
-from morphcore.grid.periodic import nearest_image
-from morphcore.grid.vectors import tangents, unit
+from morphcore.grid.jit import i64, kernel, u32
+from morphcore.grid.vectors import as_points, set_vector, tangents, unit, vector_at
+from morphcore.lipids.anatomy import bond
 from morphcore.lipids.records import Lipids
+from morphcore.lipids.sites import Forms
 from morphcore.measures.curvature import dot
 from morphcore.measures.order import atoms_of
 
@@ -19,26 +22,54 @@ _REACH = 9.0  # Å; their middles may lie at different depths
 _SAMPLE = 64  # chains of each group, roughly
 
 
+class _Chains(NamedTuple):
+    middle: np.ndarray
+    axis: np.ndarray
+    group: np.ndarray
+
+
 def hexagonal_packing(frame: Frame, lipids: Lipids, groups: np.ndarray) -> np.ndarray:
     """The mean ψ6 in each group of lipids from 1, indexed by group, up to the number of lipids."""
     assert lipids.chains and lipids.chains.forms
-    forms, (atoms, start) = lipids.chains.forms, atoms_of(lipids)
-    members = np.flatnonzero(groups)
-    quarters = forms.quarters.take(forms.of_lipid.take(members), axis=0)
-    present = quarters[..., 0] >= 0
-    owner = members[present.nonzero()[0]]
-    ends = frame.positions.take(atoms.take(start[owner, None] + quarters[present]), axis=0)
-    axes = nearest_image(ends[:, 1] - ends[:, 0], frame.box)
-    points = ends[:, 0] + axes / 2
-    group = groups[owner]
+    forms, room = lipids.chains.forms, len(groups) * lipids.chains.forms.quarters.shape[1]
+    box = np.zeros((3, 3)) if frame.box is None else np.array(frame.box, np.float64, order="C")
+    vectors = np.empty((2, room, 3), np.float32)
+    chains = _Chains(vectors[0], vectors[1], np.empty(room, np.intp))
+    count = _list_chains(as_points(frame.positions), box, *atoms_of(lipids), forms, groups, chains)
+    points, axes, group = (column[:count] for column in chains)
     # Steps of the golden ratio sample evenly whatever the pattern of the chains in the file.
-    draw = np.arange(len(owner)) * 0.6180339887498949
+    draw = np.arange(count) * 0.6180339887498949
     sample = np.flatnonzero((draw - np.floor(draw)) * np.bincount(group)[group] < _SAMPLE)
     psi, scratch = np.empty(len(sample)), (np.empty(64, np.int32), np.empty((64, 3), np.float32))
     _psi(bin_points(points, frame.box, _REACH), points, axes, sample, *scratch, psi)
     size = len(groups) + 1
     sampled = np.bincount(group[sample], minlength=size)
     return np.bincount(group[sample], psi, size) / np.maximum(sampled, 1)
+
+
+@kernel
+def _list_chains(
+    positions: np.ndarray,
+    box: np.ndarray,
+    atoms: np.ndarray,
+    start: np.ndarray,
+    forms: Forms,
+    groups: np.ndarray,
+    chains: _Chains,
+) -> int:
+    """Those of the lipids that are in a group; returns how many."""
+    count = 0
+    for lipid in range(len(groups)):
+        quarters = forms.quarters[forms.of_lipid[lipid]]
+        for chain in range(len(quarters) if groups[lipid] else 0):
+            if quarters[chain, 0] >= 0:
+                one = u32(atoms[start[lipid] + quarters[chain, 0]])
+                u, v, w = bond(positions, box, one, u32(atoms[start[lipid] + quarters[chain, 1]]))
+                x, y, z = vector_at(positions, i64(one))
+                set_vector(chains.middle, count, (x + u / 2, y + v / 2, z + w / 2))
+                set_vector(chains.axis, count, (u, v, w))
+                chains.group[count], count = groups[lipid], count + 1
+    return count
 
 
 @kernel

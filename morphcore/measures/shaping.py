@@ -26,7 +26,7 @@ def say_of(
     radius: float,
 ) -> np.ndarray:
     """From `LEAST_SAY` to 1 for each of the markers; `phosphate` tells which are phosphates."""
-    counts = np.bincount(kind)
+    counts = np.bincount(kind := kind.astype(np.intp))
     if np.count_nonzero(counts) < 2 or (phosphate is not None and phosphate.all()):
         return np.ones(len(kind))
     # Steps of the golden ratio sample evenly whatever the pattern in which kinds alternate.
@@ -36,10 +36,13 @@ def say_of(
     sampled, depths = kind[sample][np.isfinite(depths)], depths[np.isfinite(depths)]
     depth = np.bincount(sampled, depths, len(counts))
     depth = depth / np.maximum(np.bincount(sampled, minlength=len(counts)), 1)
-    if phosphate is not None and phosphate.mean() >= _ENOUGH:
-        apart = (depth - depth[kind[phosphate]].mean())[kind] / _AMONG * ~phosphate
-    else:
-        order = np.argsort(depth)
-        level = depth[order[np.searchsorted(np.cumsum(counts[order]), _OUTERMOST * len(kind))]]
-        apart = np.maximum(depth - level, 0)[kind] / _UNDER
+    if phosphate is not None and np.count_nonzero(phosphate) / len(kind) >= _ENOUGH:
+        level = depth @ np.bincount(kind, phosphate) / np.count_nonzero(phosphate)
+        return np.where(phosphate, 1.0, _falling((depth - level) / _AMONG).take(kind))
+    order = np.argsort(depth)
+    level = depth[order[np.searchsorted(np.cumsum(counts[order]), _OUTERMOST * len(kind))]]
+    return _falling(np.maximum(depth - level, 0) / _UNDER).take(kind)
+
+
+def _falling(apart: np.ndarray) -> np.ndarray:
     return np.maximum(np.exp(-np.square(apart * apart)), LEAST_SAY)
