@@ -19,7 +19,7 @@ from morphcore.grid.simd import (
     scaled,
 )
 from morphcore.grid.threads import spread
-from morphcore.grid.vectors import Vector, as_points, set_vector, shortest, vector_at
+from morphcore.grid.vectors import Vector, as_box, as_points, set_vector, shortest, vector_at
 
 _FEW = 48  # queries, for which looking at every point is quicker than sorting them
 _BLOCK = 16 * WIDE
@@ -93,7 +93,7 @@ def within(
     the entries from `start[q]` to `start[q + 1]`."""
     queries = as_points(queries)
     if len(queries) <= _FEW and (box is None or min(box.diagonal().tolist()) > 2.1 * reach):
-        vectors = np.zeros((3, 3)) if box is None else np.array(box, np.float64, order="C")
+        vectors = as_box(box)
         return _scanned(as_points(points), queries, vectors, float(reach))
     cells = bin_points(points, box, reach)
     start, room = np.zeros(len(queries) + 1, np.int64), 48 * len(queries) + 64

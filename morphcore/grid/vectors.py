@@ -16,6 +16,11 @@ def as_points(points: np.ndarray) -> np.ndarray:
     return points if points.flags.writeable else points.copy()
 
 
+def as_box(box: np.ndarray | None) -> np.ndarray:
+    """As kernels take it: float64, contiguous and writable, and zeros for none."""
+    return np.zeros((3, 3)) if box is None else np.array(box, np.float64, order="C")
+
+
 @helper
 def vector_at(vectors: np.ndarray, row: int) -> Vector:
     """Of an (n, 3) array."""

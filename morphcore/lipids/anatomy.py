@@ -10,7 +10,7 @@ from morphcore.files.frame import Frame
 from morphcore.grid.jit import helper, i64, kernel, u32, u64
 from morphcore.grid.runs import Runs, find
 from morphcore.grid.threads import spread
-from morphcore.grid.vectors import as_points, shortest
+from morphcore.grid.vectors import as_box, as_points, shortest
 from morphcore.lipids.records import Lipids, Role
 
 
@@ -87,7 +87,7 @@ def protein_sample(positions: np.ndarray, lipids: Lipids) -> np.ndarray | None:
 def directors(frame: Frame, lipids: Lipids) -> np.ndarray:
     """(lipids, 3) Å from the centre of each lipid's tails to its marker; zero without tails."""
     tails, result = anatomy_of(lipids).tails, np.empty((lipids.n_lipids, 3), np.float32)
-    box = np.zeros((3, 3)) if frame.box is None else np.array(frame.box, np.float64, order="C")
+    box = as_box(frame.box)
     spread(
         _directors, len(result), as_points(frame.positions), box,
         lipids.marker.astype(np.int32), tails.atoms, tails.start, result,

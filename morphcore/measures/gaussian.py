@@ -12,7 +12,7 @@ import numpy as np
 from morphcore.grid.boundary import spread_labels
 from morphcore.grid.jit import kernel, u32, u64
 from morphcore.grid.runs import Runs, find
-from morphcore.grid.vectors import as_points, dot, shortest, times, unit, vector_at
+from morphcore.grid.vectors import as_box, as_points, dot, shortest, times, unit, vector_at
 from morphcore.leaflets.records import Segmentation
 from morphcore.lipids.anatomy import anatomy_of
 from morphcore.lipids.records import Lipids
@@ -50,7 +50,7 @@ def from_surface(
     if not count:
         return geometry
     crossing, vertex, gaussian = crossing[:count], vertex[:count], geometry.gaussian.copy()
-    box = np.zeros((3, 3)) if lattice.box is None else np.array(lattice.box, np.float64, order="C")
+    box = as_box(lattice.box)
     lowest = _carry_out(
         crossing, vertex, labels, as_points(leaflets.heads), image.boundary.corner, lattice.offset,
         lattice.basis, box, smooth.offset, smooth.normal, bent, image.blur,

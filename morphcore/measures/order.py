@@ -10,7 +10,7 @@ import numpy as np
 
 from morphcore.files.frame import Frame
 from morphcore.grid.jit import helper, kernel, u32
-from morphcore.grid.vectors import Vector, as_points, unit
+from morphcore.grid.vectors import Vector, as_box, as_points, unit
 from morphcore.lipids.anatomy import bond
 from morphcore.lipids.records import Lipids
 from morphcore.lipids.sites import ALKENE, METHYLENE, PAIR, Forms
@@ -74,7 +74,7 @@ def against(
     assert lipids.chains and lipids.chains.forms
     values = np.full(lipids.n_lipids, np.nan, np.float32)
     sums = np.zeros((labels.max(initial=0) + 1, len(lipids.chains.bonds), 2))
-    box = np.zeros((3, 3)) if frame.box is None else np.array(frame.box, np.float64, order="C")
+    box = as_box(frame.box)
     positions = as_points(frame.positions)
     _order(positions, box, *atoms_of(lipids), lipids.chains.forms, normal, labels, values, sums)
     return values, sums

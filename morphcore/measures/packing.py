@@ -10,7 +10,7 @@ import numpy as np
 from morphcore.files.frame import Frame
 from morphcore.grid.cells import Cells, bin_points, near
 from morphcore.grid.jit import i64, kernel, u32
-from morphcore.grid.vectors import as_points, set_vector, tangents, unit, vector_at
+from morphcore.grid.vectors import as_box, as_points, set_vector, tangents, unit, vector_at
 from morphcore.lipids.anatomy import bond
 from morphcore.lipids.records import Lipids
 from morphcore.lipids.sites import Forms
@@ -32,7 +32,7 @@ def hexagonal_packing(frame: Frame, lipids: Lipids, groups: np.ndarray) -> np.nd
     """The mean ψ6 in each group of lipids from 1, indexed by group, up to the number of lipids."""
     assert lipids.chains and lipids.chains.forms
     forms, room = lipids.chains.forms, len(groups) * lipids.chains.forms.quarters.shape[1]
-    box = np.zeros((3, 3)) if frame.box is None else np.array(frame.box, np.float64, order="C")
+    box = as_box(frame.box)
     vectors = np.empty((2, room, 3), np.float32)
     chains = _Chains(vectors[0], vectors[1], np.empty(room, np.intp))
     count = _list_chains(as_points(frame.positions), box, *atoms_of(lipids), forms, groups, chains)
